@@ -1,0 +1,9 @@
+"""Strategic behaviour in electricity markets.
+
+Public names are listed in __init__.pyi and imported on first use, so that the command line
+starts without loading cvxpy.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

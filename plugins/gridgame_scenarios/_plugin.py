@@ -1,0 +1,10 @@
+"""What this package adds to gridgame. Imports nothing heavy."""
+
+import gridgame as gg
+
+gridgame_api = 1
+
+
+@gg.hookimpl
+def gridgame_components() -> list[gg.Component]:
+    return []
