@@ -1,4 +1,5 @@
 from ._certificate import Certificate as Certificate
+from ._certify import certify as certify
 from ._charts import Chart as Chart
 from ._errors import GridgameError as GridgameError
 from ._errors import InfeasibleError as InfeasibleError
@@ -32,4 +33,3 @@ from ._scenarios import check_probabilities as check_probabilities
 from ._solve import solve as solve
 from ._solver import EquilibriumSolver as EquilibriumSolver
 from ._solver import Solution as Solution
-from ._certify import certify as certify

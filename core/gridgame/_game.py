@@ -52,7 +52,7 @@ class Agent:
 class Balance:
     """A price that nobody owns and everybody takes as given, which settles where a market clears.
 
-    `excess` is supply less demand, affine and shaped like `price`. At an equilibrium it is zero, or,
+    `excess` is supply less demand, affine and shaped like `price`. In equilibrium it is zero, or,
     for a price declared `nonneg`, at least zero and zero wherever the price is positive. It binds
     no agent: a deviation is paid at the unchanged price.
     """

@@ -35,7 +35,7 @@ hookimpl = pluggy.HookimplMarker("gridgame")
 
 @attrs.frozen
 class Component:
-    """Something a plugin adds: its role, its `kind` in study files, where it is, and one line on it.
+    """Something a plugin adds: its role, its `kind` in study files, where it is, and a summary.
 
     `target` is a `"module:name"` string, imported on first use, or the object itself.
     """
