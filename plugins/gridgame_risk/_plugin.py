@@ -4,7 +4,17 @@ import gridgame as gg
 
 gridgame_api = 1
 
+_KINDS = [
+    ("expectation", "Expectation", "Risk neutral: the expected profit"),
+    ("cvar", "CVaR", "The mean profit of the worst scenarios"),
+    ("mean-cvar", "MeanCVaR", "A blend of the expected profit and its CVaR"),
+    ("worst-case", "WorstCase", "The lowest profit that can occur"),
+]
+
 
 @gg.hookimpl
 def gridgame_components() -> list[gg.Component]:
-    return []
+    return [
+        gg.Component("risk", kind, f"gridgame_risk:{name}", summary)
+        for kind, name, summary in _KINDS
+    ]
