@@ -12,7 +12,7 @@ import numpy as np
 from gridgame._scenarios import RiskMeasure, check_probabilities
 
 
-def _expression(value: Any) -> cp.Expression:
+def as_expression(value: Any) -> cp.Expression:
     return value if isinstance(value, cp.Expression) else cp.Constant(value)
 
 
@@ -42,7 +42,7 @@ class Agent:
 
     name: str
     decisions: tuple[cp.Variable, ...] = attrs.field(converter=_several)
-    payoff: cp.Expression = attrs.field(converter=_expression)
+    payoff: cp.Expression = attrs.field(converter=as_expression)
     constraints: tuple[cp.Constraint, ...] = attrs.field(default=(), converter=_several)
     risk: RiskMeasure | None = attrs.field(default=None, kw_only=True)
     given: tuple[cp.Expression, ...] = attrs.field(default=(), converter=_several, kw_only=True)

@@ -4,7 +4,7 @@ import os
 import pkgutil
 from collections.abc import Iterable
 from functools import cache
-from importlib.metadata import entry_points
+from importlib.metadata import distribution, entry_points
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -39,16 +39,16 @@ class Registry:
         self._owners: dict[tuple[str, str], str] = {}
         self.examples: dict[str, Path] = {}
         self.plugins: list[PluginState] = []
+        self.built_in: set[str] = set()
 
     @classmethod
     def installed(cls, disabled: Iterable[str] = ()) -> "Registry":
         """Every plugin in the `gridgame` entry-point group, but for those named in `disabled`."""
         registry, skipped = cls(), set(disabled)
+        ours = {entry.value for entry in distribution("gridgame").entry_points}
         # Built-ins come first, so that a repeated name costs the newcomer and not the built-in.
-        found = sorted(
-            entry_points(group="gridgame"),
-            key=lambda entry: (getattr(entry.dist, "name", "") != "gridgame", entry.name),
-        )
+        found = sorted(entry_points(group="gridgame"), key=lambda e: (e.value not in ours, e.name))
+        registry.built_in = {entry.name for entry in found if entry.value in ours}
         for entry in found:
             if entry.name in skipped:
                 registry.plugins.append(PluginState(entry.name, "disabled"))

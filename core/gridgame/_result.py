@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import platform
 from collections.abc import Callable, Mapping
+from functools import cache
+from importlib import metadata
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 import attrs
@@ -13,7 +17,19 @@ from gridgame._errors import GridgameError, InfeasibleError
 if TYPE_CHECKING:
     import pandas as pd
 
+#: The version of study and result files.
+FORMAT = 1
+
 Status = Literal["equilibrium", "no-equilibrium-found", "infeasible", "solver-failed"]
+
+
+@cache
+def _versions() -> dict[str, str]:
+    """Python, the numerical libraries, and every distribution that supplies a plugin."""
+    plugins = {entry.dist.name for entry in metadata.entry_points(group="gridgame") if entry.dist}
+    libraries = ["casadi", "clarabel", "cvxpy", "highspy", "numpy", "piqp", "scipy"]
+    found = {name: metadata.version(name) for name in [*sorted(plugins), *libraries]}
+    return found | {"python": platform.python_version()}
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -45,7 +61,7 @@ class Result:
     solver: Mapping[str, Any] = attrs.Factory(dict)
     study: Mapping[str, Any] | None = None
     seed: int = 0
-    versions: Mapping[str, str] = attrs.Factory(dict)
+    versions: Mapping[str, str] = attrs.Factory(lambda: dict(_versions()))
     _evaluate: Callable[[Any], Any] | None = None
 
     def value(self, expression: Any) -> Any:
@@ -54,3 +70,34 @@ class Result:
             error = InfeasibleError if self.status == "infeasible" else GridgameError
             raise error(self.message or "this result holds no point; its tables have the decisions")
         return self._evaluate(expression)
+
+    @property
+    def exit_code(self) -> int:
+        return {"equilibrium": 0, "infeasible": 3}.get(self.status, 4)
+
+    def to_json(self) -> str:
+        """The text of `result.json`."""
+        from gridgame._result_file import to_json
+
+        return to_json(self)
+
+    def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
+        """Write `result.json`, one CSV a table and the report, all or nothing.
+
+        A folder that holds anything but an earlier result is refused unless `overwrite` is set.
+        """
+        from gridgame._output import save
+
+        save(self, Path(folder), overwrite=overwrite)
+
+    @staticmethod
+    def load(path: str | Path) -> Result:
+        """Read a saved result, from its folder or its `result.json`."""
+        from gridgame._result_file import load
+
+        return load(Path(path))
+
+    def __repr__(self) -> str:
+        from gridgame._summary import as_text
+
+        return as_text(self)

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import math
 import time
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import attrs
 import numpy as np
 import pandas as pd
 
+from gridgame import algebra
 from gridgame._certificate import Certificate
 from gridgame._certify import certify
 from gridgame._errors import InfeasibleError, InputError, SolverError, inside
@@ -19,6 +22,9 @@ from gridgame._registry import Registry
 from gridgame._result import Result
 from gridgame._run import Run
 from gridgame._solver import EquilibriumSolver, Solution
+
+if TYPE_CHECKING:
+    from gridgame._study import Study
 
 
 @attrs.frozen(eq=False)
@@ -30,54 +36,107 @@ class Attempt:
     solver: dict[str, Any]
 
 
+@attrs.frozen
+class Auto:
+    """Tries the solvers that accept the game, in rising rank, until one's answer certifies."""
+
+    kind: ClassVar[str] = "auto"
+    rank: ClassVar[int | None] = None
+    variational: ClassVar[bool] = True
+
+    def refuses(self, game: Game | NumericGame) -> str | None:
+        refusals: dict[str, str] = {}
+        return None if next(_accepting(game, self, refusals), None) else _listed(refusals)
+
+    def solve(self, game: Game | NumericGame, run: Run) -> Solution:
+        return attempt(game, self, run).solution
+
+
 def solve(
-    game: Game | NumericGame,
-    solver: str | EquilibriumSolver = "auto",
+    game: Game | NumericGame | Study,
+    solver: str | EquilibriumSolver | None = None,
     *,
-    seed: int = 0,
+    seed: int | None = None,
     time_limit: float | None = None,
+    run: Run | None = None,
 ) -> Result:
-    """Find an equilibrium and check it. Payoffs are maximised."""
-    run = Run(seed=seed, deadline=None if time_limit is None else time.monotonic() + time_limit)
+    """Find an equilibrium of a game or a study, and check it. Payoffs are maximised.
+
+    `solver` and `seed` default to the study's, or to "auto" and 0. After `time_limit` seconds the
+    best point so far is checked and returned. `run` supplies workers and a progress line.
+    """
+    run = run or Run()
+    if time_limit is not None:
+        run = attrs.evolve(run, deadline=time.monotonic() + time_limit)
+    if isinstance(game, Game | NumericGame):
+        run = run if seed is None else attrs.evolve(run, seed=seed)
+        return _solve_game(game, _instance(solver or "auto"), run)
+    from gridgame._solve_study import solve_study
+    from gridgame._study import Study
+
+    if not isinstance(game, Study):
+        raise InputError(
+            f"got {type(game).__name__}, expected a Game, or a Study as from Study.load"
+        )
+    study = attrs.evolve(
+        game, solver=_instance(solver or game.solver), seed=game.seed if seed is None else seed
+    )
+    return solve_study(study, attrs.evolve(run, seed=study.seed))
+
+
+def _solve_game(game: Game | NumericGame, solver: EquilibriumSolver, run: Run) -> Result:
     try:
         found = attempt(game, solver, run)
-    except InfeasibleError as error:
-        return Result(status="infeasible", message=str(error), seed=seed)
-    except SolverError as error:
-        return Result(status="solver-failed", message=str(error), seed=seed)
+    except (InfeasibleError, SolverError) as error:
+        return failure(error, run)
     point = found.solution.point
-    evaluate: Callable[[Any], Any]
-    if isinstance(game, Game):
-        from gridgame import algebra
-
-        payoffs = algebra.payoffs(game, point)
-
-        def evaluate(expression: Any) -> Any:
-            value = np.asarray(algebra.evaluate(expression, point))
-            return value.item() if value.ndim == 0 else value
-    else:
+    if isinstance(game, NumericGame):
         payoffs = {n: float(game.payoffs(n, point[n][None], point)[0]) for n in game.spaces}
-        evaluate = point.__getitem__
-    history = pd.DataFrame({"residual": found.solution.history}).rename_axis("iteration")
+        return attrs.evolve(verdict(found, payoffs, run), evaluate=dict(point).get)
+    result = verdict(found, algebra.payoffs(game, point), run)
+    return attrs.evolve(result, evaluate=partial(_value, point))
+
+
+def _value(point: Mapping[Any, np.ndarray], expression: Any) -> Any:
+    value = np.asarray(algebra.evaluate(expression, point))
+    return value.item() if value.ndim == 0 else value
+
+
+def failure(error: InfeasibleError | SolverError, run: Run) -> Result:
+    """The result of a run that has no point to show."""
+    infeasible = isinstance(error, InfeasibleError)
+    return Result(
+        status="infeasible" if infeasible else "solver-failed",
+        message=str(error),
+        certificate=Certificate(
+            max_violation=math.nan, concept="none", notes=["No point to check."]
+        ),
+        seed=run.seed,
+    )
+
+
+def verdict(found: Attempt, payoffs: Mapping[str, float], run: Run) -> Result:
+    """The result of an attempt. Only the certificate can make it an equilibrium."""
+    history = found.solution.history
+    convergence = pd.DataFrame({"iteration": np.arange(len(history)) + 1, "residual": history})
     return Result(
         status="equilibrium" if found.certificate.passed else "no-equilibrium-found",
         message="; ".join(filter(None, [found.solution.message, *found.certificate.failures[:3]])),
         certificate=found.certificate,
         payoffs=payoffs,
-        tables={"convergence": history.reset_index()} if len(history) else {},
+        tables={"convergence": convergence} if history else {},
         shadow_prices=found.solution.shadow_prices,
         solver=found.solver,
-        seed=seed,
-        evaluate=evaluate,
+        seed=run.seed,
     )
 
 
 def attempt(game: Game | NumericGame, solver: str | EquilibriumSolver, run: Run) -> Attempt:
     """The first answer that certifies, or else the one that comes nearest."""
     if isinstance(game, Game):
-        from gridgame import algebra
-
         algebra.validate(game)
+    solver = _instance(solver)
+    auto = isinstance(solver, Auto)
     passed_over: dict[str, str] = {}
     attempts, failures = [], []
     for chosen in _accepting(game, solver, passed_over):
@@ -92,7 +151,7 @@ def attempt(game: Game | NumericGame, solver: str | EquilibriumSolver, run: Run)
         else:
             record = {
                 "kind": chosen.kind,
-                "reason": _reason(chosen) if solver == "auto" else "chosen by the user",
+                "reason": _reason(chosen) if auto else "chosen by the user",
                 "converged": solution.converged,
                 "seeks_variational": chosen.variational,
                 "passed_over": dict(passed_over),
@@ -107,22 +166,29 @@ def attempt(game: Game | NumericGame, solver: str | EquilibriumSolver, run: Run)
         return min(attempts, key=lambda found: _distance(found.certificate))
     if failures:
         raise SolverError("; ".join(failures))
-    reasons = "; ".join(f"{kind}: {reason}" for kind, reason in passed_over.items())
-    lead = "no solver accepts this game" if solver == "auto" else "the solver refuses this game"
-    raise InputError(f"{lead}. {reasons}", ("solver",))
+    lead = "no solver accepts this game" if auto else "the solver refuses this game"
+    raise InputError(f"{lead}. {_listed(passed_over)}", ("solver",))
+
+
+def _instance(solver: str | EquilibriumSolver) -> EquilibriumSolver:
+    if not isinstance(solver, str):
+        return solver
+    with inside("solver"):
+        return Auto() if solver == "auto" else Registry.default().load("solver", solver)()
+
+
+def _listed(refusals: Mapping[str, str]) -> str:
+    return "; ".join(f"{kind}: {reason}" for kind, reason in refusals.items())
 
 
 def _accepting(
-    game: Game | NumericGame, solver: str | EquilibriumSolver, refusals: dict[str, str]
+    game: Game | NumericGame, solver: EquilibriumSolver, refusals: dict[str, str]
 ) -> Iterator[EquilibriumSolver]:
-    registry = Registry.default()
-    if solver == "auto":
-        candidates = sorted(_ranked(registry, refusals), key=lambda found: found.rank or 0)
-    elif isinstance(solver, str):
-        with inside("solver"):
-            candidates = [registry.load("solver", solver)()]
-    else:
-        candidates = [solver]
+    candidates = [solver]
+    if isinstance(solver, Auto):
+        candidates = sorted(
+            _ranked(Registry.default(), refusals), key=lambda found: found.rank or 0
+        )
     for candidate in candidates:
         if reason := candidate.refuses(game):
             refusals[candidate.kind] = reason

@@ -1,0 +1,52 @@
+"""What several commands share."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Annotated, Any
+
+from cyclopts import Parameter
+
+from gridgame._changes import parse_value
+from gridgame._errors import InputError
+
+Changes = Annotated[
+    list[str] | None,
+    Parameter(
+        name="--set",
+        help="KEY=VALUE, as in players.retailer-1.tariff=125. Repeatable.",
+        json_list=False,
+    ),
+]
+
+
+def parse_changes(settings: Sequence[str] | None) -> dict[str, Any]:
+    changes = {}
+    for setting in settings or ():
+        key, equals, value = setting.partition("=")
+        if not equals:
+            raise InputError(f"got {setting!r}, expected KEY=VALUE", file="--set")
+        changes[key] = parse_value(value)
+    return changes
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str], None]]:
+    """A status line on standard error; in a log, at most one line a second."""
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.text import Text
+
+        with Console(stderr=True).status("starting") as status:
+            yield lambda message: status.update(Text(message))
+        return
+    last = -float("inf")
+
+    def log(message: str) -> None:
+        nonlocal last
+        if time.monotonic() - last >= 1:
+            last = time.monotonic()
+            print(message, file=sys.stderr, flush=True)
+
+    yield log

@@ -1,0 +1,179 @@
+"""What a player is, and what it tells a market."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, Literal, Protocol
+
+import attrs
+import cvxpy as cp
+import numpy as np
+
+from gridgame._errors import InfeasibleError, InputError, inside
+from gridgame._fields import Label, field
+from gridgame._game import as_expression
+from gridgame._scenarios import RiskMeasure
+from gridgame._setting import Setting
+
+Conduct = Literal["price-taker", "strategic", "leader"]
+_CONDUCT = "Whether it takes prices as given, moves them, or also moves first"
+
+
+@attrs.frozen(eq=False)
+class Trade:
+    """Power sold (positive) or bought (negative), by scenario and period.
+
+    `offer` is the price asked, for markets that take bids. `terms` are further facts for markets
+    that know them, such as an outage rate. `member` names whose trade it is within a coalition.
+    """
+
+    product: str
+    bus: Label | None
+    quantity: cp.Expression = attrs.field(converter=as_expression)
+    offer: cp.Expression | None = attrs.field(
+        default=None, converter=attrs.converters.optional(as_expression), kw_only=True
+    )
+    terms: Mapping[str, Any] = attrs.field(factory=dict, kw_only=True)
+    member: str = attrs.field(default="", kw_only=True)
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Position:
+    """A player's own problem, with no prices in it.
+
+    `value` is its private value less cost per hour, concave in the decisions. Its profit is that
+    plus what the market pays for its trades, times each period's length. `reports` are other series
+    worth a place in the result, such as a state of charge. The core copies in the player's `name`,
+    `conduct` and `risk`.
+    """
+
+    trades: tuple[Trade, ...] = attrs.field(converter=tuple)
+    decisions: Mapping[str, cp.Variable] = attrs.Factory(dict)
+    value: cp.Expression = attrs.field(default=0.0, converter=as_expression)
+    constraints: tuple[cp.Constraint, ...] = attrs.field(default=(), converter=tuple)
+    reports: Mapping[str, Any] = attrs.Factory(dict)
+    name: str = ""
+    conduct: Conduct = "strategic"
+    risk: RiskMeasure | None = None
+
+    def fix(self, values: Mapping[str, np.ndarray]) -> Position:
+        """The position with these decisions turned into numbers, which become reports."""
+        from gridgame.algebra import substitute
+
+        numbers = {
+            name: np.broadcast_to(np.asarray(value, dtype=float), self.decisions[name].shape)
+            for name, value in values.items()
+        }
+        point = {self.decisions[name]: value for name, value in numbers.items()}
+
+        def fixed(item: Any) -> Any:
+            return (
+                substitute(item, point) if isinstance(item, cp.Expression | cp.Constraint) else item
+            )
+
+        constraints = [fixed(constraint) for constraint in self.constraints]
+        for before, after in zip(self.constraints, constraints, strict=True):
+            if not after.variables() and np.max(after.violation(), initial=0.0) > 1e-6:
+                raise InfeasibleError(f"the fixed decisions of {self.name} break {before}")
+        return attrs.evolve(
+            self,
+            decisions={k: v for k, v in self.decisions.items() if k not in numbers},
+            value=fixed(self.value),
+            constraints=[constraint for constraint in constraints if constraint.variables()],
+            reports=numbers | {name: fixed(series) for name, series in self.reports.items()},
+            trades=[
+                attrs.evolve(trade, quantity=fixed(trade.quantity), offer=fixed(trade.offer))
+                for trade in self.trades
+            ],
+        )
+
+
+class Player(Protocol):
+    """States its own problem. It names no market and no other player."""
+
+    kind: ClassVar[str]
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def conduct(self) -> Conduct: ...
+
+    @property
+    def risk(self) -> RiskMeasure | None: ...
+
+    def position(self, setting: Setting) -> Position: ...
+
+
+def conduct_field(default: Conduct) -> Any:
+    """The `conduct` field, for a player class that wants another default than strategic."""
+    return field(_CONDUCT, default=default)
+
+
+@attrs.frozen(kw_only=True)
+class PlayerBase:
+    """The fields that every player has. A subclass adds its own, a `kind` and `position`."""
+
+    name: str = field("Its name, unique in the study")
+    conduct: Conduct = field(_CONDUCT, default="strategic")
+    risk: RiskMeasure | None = field(
+        "How it weighs scenarios; by their mean if unset", default=None
+    )
+
+
+def position_of(player: Player, setting: Setting) -> Position:
+    """The player's position under its name, with any error placed at the player."""
+    with inside(player.name):
+        position = player.position(setting)
+        for what, item in [
+            ("value", position.value),
+            *((t.product, t.quantity) for t in position.trades),
+        ]:
+            sizes = zip(item.shape[::-1], setting.shape[::-1], strict=False)
+            if item.ndim > 2 or any(size not in (1, full) for size, full in sizes):
+                raise InputError(
+                    f"states its {what} with shape {item.shape}, expected (scenarios, periods) = "
+                    f"{setting.shape} or a shape that broadcasts to it"
+                )
+    return attrs.evolve(position, name=player.name, conduct=player.conduct, risk=player.risk)
+
+
+@attrs.frozen(kw_only=True)
+class Coalition(PlayerBase):
+    """Members of any kind that act as one player, such as a firm's units or a cartel.
+
+    The coalition's own conduct and risk measure replace its members'.
+    """
+
+    kind: ClassVar[str] = "coalition"
+
+    members: tuple[Player, ...] = field("The players that act as one")
+
+    def __attrs_post_init__(self) -> None:
+        if not self.members:
+            raise InputError("is empty, expected at least one player", ("members",))
+        check_names(self.members, "members")
+
+    def position(self, setting: Setting) -> Position:
+        with inside("members"):
+            parts = [position_of(member, setting) for member in self.members]
+        return Position(
+            decisions={f"{p.name}/{k}": v for p in parts for k, v in p.decisions.items()},
+            reports={f"{p.name}/{k}": v for p in parts for k, v in p.reports.items()},
+            value=sum((part.value for part in parts[1:]), parts[0].value),
+            constraints=[constraint for part in parts for constraint in part.constraints],
+            trades=[
+                attrs.evolve(trade, member=f"{part.name}/{trade.member}".rstrip("/"))
+                for part in parts
+                for trade in part.trades
+            ],
+        )
+
+
+def check_names(players: tuple[Player, ...], key: str) -> None:
+    seen = set()
+    for index, player in enumerate(players):
+        if player.name in seen or not player.name.strip():
+            message = f"got {player.name!r}, expected a name that no other player has"
+            raise InputError(message, (key, index, "name"))
+        seen.add(player.name)

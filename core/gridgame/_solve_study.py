@@ -1,0 +1,68 @@
+"""From a study to its result: the equilibrium, the market's findings, then each analysis."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import attrs
+
+from gridgame._errors import InfeasibleError, SolverError, inside
+from gridgame._outcome_tables import standard_findings
+from gridgame._referee import Referee
+from gridgame._result import Findings, Result
+from gridgame._run import Run
+from gridgame._solve import failure, verdict
+from gridgame._study import Study
+
+
+def check_analyses(study: Study) -> list[str]:
+    """Let each analysis refuse the study before anything is solved, or say what it will do."""
+    lines = []
+    for index, analysis in enumerate(study.analyses):
+        if hasattr(analysis, "check"):
+            with inside("analyses", index):
+                lines += list(analysis.check(study) or ())
+    return lines
+
+
+def solve_study(study: Study, run: Run) -> Result:
+    for line in check_analyses(study):
+        run.progress(line)
+    outcome, found = None, []
+    result = Result(status="equilibrium", seed=run.seed)
+    try:
+        if study.market is not None:
+            run.progress("building the market")
+            outcome = study.play(run)
+            result = verdict(outcome.attempt, outcome.payoffs, run)
+            scenarios = outcome.exchange.setting.scenarios
+            found.append(Findings(metrics=scenarios.metrics, notes=scenarios.notes))
+            found.append(standard_findings(outcome))
+            found.append(outcome.exchange.findings(outcome, Referee(study.solver, run)))
+        for index, analysis in enumerate(study.analyses):
+            run.progress(f"analysis: {analysis.kind}")
+            with inside("analyses", index):
+                found.append(analysis.analyse(study, outcome, run))
+    except (InfeasibleError, SolverError) as error:
+        failed = failure(error, run)
+        # What was finished before the failure stays in the result.
+        result = attrs.evolve(result, status=failed.status, message=failed.message)
+    return _with_findings(result, study, found)
+
+
+def _with_findings(result: Result, study: Study, found: Iterable[Findings]) -> Result:
+    metrics, tables, notes = dict(result.metrics), dict(result.tables), list(result.notes)
+    units = {"power": "MW", "energy": "MWh", "money": "$"}
+    for findings in found:
+        metrics |= {name: float(value) for name, value in findings.metrics.items()}
+        tables |= findings.tables
+        units |= findings.units
+        notes += findings.notes
+    return attrs.evolve(
+        result,
+        metrics=metrics,
+        tables=tables,
+        units={name: study.units.rename(unit) for name, unit in units.items()},
+        notes=tuple(dict.fromkeys(notes)),
+        study=study.to_data(),
+    )
