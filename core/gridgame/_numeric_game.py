@@ -44,6 +44,8 @@ class NumericGame(ABC):
 
     #: The players who move, in turn order.
     spaces: Mapping[str, Space]
+    #: The evaluations that the check of one player may spend. Solvers size their turns by it.
+    budget: int = 2000
 
     @abstractmethod
     def payoffs(self, name: str, candidates: np.ndarray, point: Point) -> np.ndarray:

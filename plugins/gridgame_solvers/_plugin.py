@@ -7,4 +7,23 @@ gridgame_api = 1
 
 @gg.hookimpl
 def gridgame_components() -> list[gg.Component]:
-    return []
+    return [
+        gg.Component(
+            "solver",
+            "piecewise",
+            "gridgame_solvers:Piecewise",
+            "Search each piece between a payoff's jumps",
+        ),
+        gg.Component(
+            "solver",
+            "stepped-best-response",
+            "gridgame_solvers:SteppedBestResponse",
+            "Best response on a grid, or in rising steps",
+        ),
+        gg.Component(
+            "solver", "genetic", "gridgame_solvers:Genetic", "Genetic algorithm for a rough payoff"
+        ),
+        gg.Component(
+            "solver", "swarm", "gridgame_solvers:Swarm", "Particle swarm for a rough payoff"
+        ),
+    ]

@@ -1,0 +1,4 @@
+from ._check import certify_by_search as certify_by_search
+from ._deviation import Deviation as Deviation
+from ._deviation import search_deviation as search_deviation
+from ._search import Search as Search
