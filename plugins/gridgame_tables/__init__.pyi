@@ -1,0 +1,2 @@
+from ._readers import TextReader as TextReader
+from ._readers import WorkbookReader as WorkbookReader
