@@ -29,6 +29,7 @@ from ._player import Conduct as Conduct
 from ._player import Player as Player
 from ._player import PlayerBase as PlayerBase
 from ._player import Position as Position
+from ._player import Switch as Switch
 from ._player import Trade as Trade
 from ._player import conduct_field as conduct_field
 from ._reader import Reader as Reader

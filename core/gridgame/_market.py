@@ -164,5 +164,6 @@ class Exchange(ABC):
 
 def _with_fixed(position: Position, setting: Setting) -> Position:
     fixed = setting.fixed.get(position.name, {})
-    values = {name: value for name, value in fixed.items() if name in position.decisions}
+    still_open = {*position.decisions, *position.switches}
+    values = {name: value for name, value in fixed.items() if name in still_open}
     return position.fix(values) if values else position

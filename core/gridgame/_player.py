@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, ClassVar, Literal, Protocol
 
 import attrs
@@ -37,6 +38,19 @@ class Trade:
     member: str = attrs.field(default="", kw_only=True)
 
 
+@attrs.frozen(eq=False)
+class Switch:
+    """An on/off choice for each period, made before the scenario is known.
+
+    `state` is a boolean variable, (1, periods), that appears only in `constraints`. They bind once
+    a market with a commitment step fixes it. Any other market ignores the switch, so the position
+    must make sense without it.
+    """
+
+    state: cp.Variable
+    constraints: tuple[cp.Constraint, ...] = attrs.field(converter=tuple)
+
+
 @attrs.frozen(eq=False, kw_only=True)
 class Position:
     """A player's own problem, with no prices in it.
@@ -44,7 +58,8 @@ class Position:
     `value` is its private value less cost per hour, concave in the decisions. Its profit is that
     plus what the market pays for its trades, times each period's length. `reports` are other series
     worth a place in the result, such as a state of charge. The core copies in the player's `name`,
-    `conduct` and `risk`.
+    `conduct` and `risk`, and sets `restate`, which gives its position in another setting, such as
+    the mean of the scenarios.
     """
 
     trades: tuple[Trade, ...] = attrs.field(converter=tuple)
@@ -52,32 +67,42 @@ class Position:
     value: cp.Expression = attrs.field(default=0.0, converter=as_expression)
     constraints: tuple[cp.Constraint, ...] = attrs.field(default=(), converter=tuple)
     reports: Mapping[str, Any] = attrs.Factory(dict)
+    switches: Mapping[str, Switch] = attrs.Factory(dict)
     name: str = ""
     conduct: Conduct = "strategic"
     risk: RiskMeasure | None = None
+    restate: Callable[[Setting], Position] | None = None
 
     def fix(self, values: Mapping[str, np.ndarray]) -> Position:
-        """The position with these decisions turned into numbers, which become reports."""
+        """The position with these decisions or switches turned into numbers, which become reports."""
         from gridgame.algebra import substitute
 
+        variables = {**self.decisions, **{k: v.state for k, v in self.switches.items()}}
         numbers = {
-            name: np.broadcast_to(np.asarray(value, dtype=float), self.decisions[name].shape)
+            name: np.broadcast_to(np.asarray(value, dtype=float), variables[name].shape)
             for name, value in values.items()
         }
-        point = {self.decisions[name]: value for name, value in numbers.items()}
+        point = {variables[name]: value for name, value in numbers.items()}
 
         def fixed(item: Any) -> Any:
             return (
                 substitute(item, point) if isinstance(item, cp.Expression | cp.Constraint) else item
             )
 
-        constraints = [fixed(constraint) for constraint in self.constraints]
-        for before, after in zip(self.constraints, constraints, strict=True):
+        switched = [c for k, v in self.switches.items() if k in numbers for c in v.constraints]
+        binding = [*self.constraints, *switched]
+        constraints = [fixed(constraint) for constraint in binding]
+        for before, after in zip(binding, constraints, strict=True):
             if not after.variables() and np.max(after.violation(), initial=0.0) > 1e-6:
                 raise InfeasibleError(f"the fixed decisions of {self.name} break {before}")
         return attrs.evolve(
             self,
             decisions={k: v for k, v in self.decisions.items() if k not in numbers},
+            switches={
+                name: Switch(switch.state, map(fixed, switch.constraints))
+                for name, switch in self.switches.items()
+                if name not in numbers
+            },
             value=fixed(self.value),
             constraints=[constraint for constraint in constraints if constraint.variables()],
             reports=numbers | {name: fixed(series) for name, series in self.reports.items()},
@@ -135,7 +160,13 @@ def position_of(player: Player, setting: Setting) -> Position:
                     f"states its {what} with shape {item.shape}, expected (scenarios, periods) = "
                     f"{setting.shape} or a shape that broadcasts to it"
                 )
-    return attrs.evolve(position, name=player.name, conduct=player.conduct, risk=player.risk)
+    return attrs.evolve(
+        position,
+        name=player.name,
+        conduct=player.conduct,
+        risk=player.risk,
+        restate=partial(position_of, player),
+    )
 
 
 @attrs.frozen(kw_only=True)
@@ -160,6 +191,7 @@ class Coalition(PlayerBase):
         return Position(
             decisions={f"{p.name}/{k}": v for p in parts for k, v in p.decisions.items()},
             reports={f"{p.name}/{k}": v for p in parts for k, v in p.reports.items()},
+            switches={f"{p.name}/{k}": v for p in parts for k, v in p.switches.items()},
             value=sum((part.value for part in parts[1:]), parts[0].value),
             constraints=[constraint for part in parts for constraint in part.constraints],
             trades=[
