@@ -4,7 +4,20 @@ import gridgame as gg
 
 gridgame_api = 1
 
+_KINDS = [
+    ("generator", "Generator", "A unit with linear and quadratic costs, limits and a ramp"),
+    ("turbine", "Turbine", "A unit that is off, or between its minimum and its capacity"),
+    ("wind", "Wind", "A wind farm, free to run up to what is available"),
+    ("solar", "Solar", "Solar panels, free to run up to what is available"),
+    ("storage", "Storage", "A store that buys energy in some periods and sells it in others"),
+    ("battery", "Battery", "Storage under another name"),
+    ("load", "Load", "Demand that must be met, part of which may move to other periods"),
+]
+
 
 @gg.hookimpl
 def gridgame_components() -> list[gg.Component]:
-    return []
+    return [
+        gg.Component("player", kind, f"gridgame_players:{name}", summary)
+        for kind, name, summary in _KINDS
+    ]
