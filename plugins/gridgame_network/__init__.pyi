@@ -1,4 +1,5 @@
 from ._dc_model import DCModel as DCModel
+from ._matpower import read_matpower as read_matpower
 from ._network import Network as Network
 from ._power_flow import Dispatch as Dispatch
 from ._power_flow import PowerFlow as PowerFlow

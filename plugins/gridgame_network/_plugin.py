@@ -7,4 +7,14 @@ gridgame_api = 1
 
 @gg.hookimpl
 def gridgame_components() -> list[gg.Component]:
-    return []
+    return [
+        gg.Component(
+            "reader", "m", "gridgame_network._matpower:MatpowerReader", "MATPOWER case files"
+        ),
+        gg.Component(
+            "command",
+            "prices",
+            "gridgame_network._command:prices",
+            "Print the nodal prices of a MATPOWER case",
+        ),
+    ]
