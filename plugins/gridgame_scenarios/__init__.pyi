@@ -1,0 +1,16 @@
+from ._backward import backward_reduction as backward_reduction
+from ._distributions import Normal as Normal
+from ._distributions import SciPy as SciPy
+from ._distributions import Solar as Solar
+from ._distributions import Wind as Wind
+from ._factors import Discrete as Discrete
+from ._forward import forward_selection as forward_selection
+from ._given import History as History
+from ._given import Listed as Listed
+from ._orthogonal import orthogonal_array as orthogonal_array
+from ._paths import Reduction as Reduction
+from ._reduced import Reduced as Reduced
+from ._sample import Sample as Sample
+from ._taguchi import Taguchi as Taguchi
+from ._tree import StageTree as StageTree
+from ._tree import Tree as Tree
