@@ -1,5 +1,16 @@
+from ._canonical import canonical as canonical
+from ._canonical import payoffs as payoffs
+from ._canonical import validate as validate
+from ._curvature import is_semidefinite as is_semidefinite
+from ._deviations import Deviations as Deviations
+from ._deviations import best_response as best_response
+from ._diagnosis import check_bounded as check_bounded
+from ._diagnosis import feasible_point as feasible_point
 from ._evaluator import Evaluator as Evaluator
 from ._evaluator import bounds as bounds
+from ._exact import certify_game as certify_game
+from ._form import CanonicalForm as CanonicalForm
+from ._programme import Programme as Programme
 from ._quadratic import Quadratic as Quadratic
 from ._tree import evaluate as evaluate
 from ._tree import substitute as substitute

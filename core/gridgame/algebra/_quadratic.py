@@ -150,7 +150,7 @@ class Quadratic:
         new[1:] = (row[1:] != row[:-1]) | (left[1:] != left[:-1]) | (right[1:] != right[:-1])
         first = new.nonzero()[0]
         weight = np.add.reduceat(ordered.weight, first)
-        rounding = 4e-16 * np.add.reduceat(np.abs(ordered.weight), first)
+        rounding = 1e-14 * np.add.reduceat(np.abs(ordered.weight), first)
         keep = ~(np.abs(weight) <= rounding) | np.isinf(weight)
         first = first[keep]
         return Quadratic(self.size, row[first], left[first], right[first], weight[keep])
