@@ -59,7 +59,7 @@ class Position:
     plus what the market pays for its trades, times each period's length. `reports` are other series
     worth a place in the result, such as a state of charge. The core copies in the player's `name`,
     `conduct` and `risk`, and sets `restate`, which gives its position in another setting, such as
-    the mean of the scenarios.
+    the mean of the scenarios. A coalition keeps its `members`' positions, until any part is fixed.
     """
 
     trades: tuple[Trade, ...] = attrs.field(converter=tuple)
@@ -68,13 +68,14 @@ class Position:
     constraints: tuple[cp.Constraint, ...] = attrs.field(default=(), converter=tuple)
     reports: Mapping[str, Any] = attrs.Factory(dict)
     switches: Mapping[str, Switch] = attrs.Factory(dict)
+    members: tuple[Position, ...] = attrs.field(default=(), converter=tuple)
     name: str = ""
     conduct: Conduct = "strategic"
     risk: RiskMeasure | None = None
     restate: Callable[[Setting], Position] | None = None
 
     def fix(self, values: Mapping[str, np.ndarray]) -> Position:
-        """The position with these decisions or switches turned into numbers, which become reports."""
+        """The position with these decisions or switches as numbers, which become reports."""
         from gridgame.algebra import substitute
 
         variables = {**self.decisions, **{k: v.state for k, v in self.switches.items()}}
@@ -103,6 +104,7 @@ class Position:
                 for name, switch in self.switches.items()
                 if name not in numbers
             },
+            members=(),
             value=fixed(self.value),
             constraints=[constraint for constraint in constraints if constraint.variables()],
             reports=numbers | {name: fixed(series) for name, series in self.reports.items()},
@@ -192,6 +194,7 @@ class Coalition(PlayerBase):
             decisions={f"{p.name}/{k}": v for p in parts for k, v in p.decisions.items()},
             reports={f"{p.name}/{k}": v for p in parts for k, v in p.reports.items()},
             switches={f"{p.name}/{k}": v for p in parts for k, v in p.switches.items()},
+            members=parts,
             value=sum((part.value for part in parts[1:]), parts[0].value),
             constraints=[constraint for part in parts for constraint in part.constraints],
             trades=[
