@@ -8,12 +8,12 @@ import numpy as np
 
 import gridgame as gg
 from gridgame_players._inputs import (
-    bus_field,
+    BUS,
+    TIMING,
     non_negative,
     ramp_limits,
     scaled,
     switch_state,
-    timing_field,
 )
 
 
@@ -25,7 +25,7 @@ class _Unit(gg.PlayerBase):
     which an auction can build its offer. Both trades have the term `outage_rate`.
     """
 
-    bus: gg.Label | None = bus_field()
+    bus: gg.Label | None = gg.field(BUS, default=None)
     capacity: gg.Uncertain = gg.field("Largest output", "MW", minimum=0)
     cost: gg.Uncertain = gg.field("Linear cost of output", "$/MWh", default=0.0)
     outage_rate: float = gg.field(
@@ -88,7 +88,7 @@ class Generator(_Unit):
     ramp: float | None = gg.field(
         "Largest change of output in an hour; no limit if unset", "MW/h", default=None, minimum=0
     )
-    timing: gg.Timing = timing_field("before")
+    timing: gg.Timing = gg.field(TIMING, default="before")
 
     def _energy(self, setting: gg.Setting) -> gg.Position:
         return self._running(setting, *self._range(setting))
@@ -129,7 +129,7 @@ class Turbine(Generator):
         "Price of fuel; output costs this over the efficiency", "$/MWh", default=0.0
     )
     efficiency: float = gg.field("Output per unit of fuel", default=1.0, above=0, maximum=1)
-    timing: gg.Timing = timing_field("after")
+    timing: gg.Timing = gg.field(TIMING, default="after")
 
     def _energy(self, setting: gg.Setting) -> gg.Position:
         least, most = self._range(setting)
@@ -154,7 +154,7 @@ class _Renewable(_Unit):
     availability: gg.Uncertain = gg.field(
         "Share of its capacity that the weather allows", default=1.0, minimum=0, maximum=1
     )
-    timing: gg.Timing = timing_field("after")
+    timing: gg.Timing = gg.field(TIMING, default="after")
 
     def _available(self, setting: gg.Setting) -> np.ndarray:
         share = setting.values(self.availability, "availability")

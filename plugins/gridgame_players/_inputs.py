@@ -1,19 +1,12 @@
 """Fields and checks that the players share."""
 
-from typing import Any
-
 import cvxpy as cp
 import numpy as np
 
 import gridgame as gg
 
-
-def bus_field() -> Any:
-    return gg.field("Where it connects, in a market with a network", default=None)
-
-
-def timing_field(default: gg.Timing) -> Any:
-    return gg.field("Whether it decides before the scenario is known, or after", default=default)
+BUS = "Where it connects, in a market with a network"
+TIMING = "Whether it decides before the scenario is known, or after"
 
 
 def non_negative(setting: gg.Setting, given: gg.Uncertain, key: str) -> np.ndarray:

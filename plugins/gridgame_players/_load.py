@@ -8,12 +8,12 @@ import cvxpy as cp
 
 import gridgame as gg
 from gridgame_players._inputs import (
-    bus_field,
+    BUS,
+    TIMING,
     non_negative,
     ramp_limits,
     scaled,
     switch_state,
-    timing_field,
 )
 
 
@@ -28,7 +28,7 @@ class Load(gg.PlayerBase):
     kind: ClassVar[str] = "load"
 
     conduct: gg.Conduct = gg.conduct_field("price-taker")
-    bus: gg.Label | None = bus_field()
+    bus: gg.Label | None = gg.field(BUS, default=None)
     demand: gg.Uncertain = gg.field("Demand before shifting", "MW", minimum=0, below=math.inf)
     value: gg.Uncertain = gg.field(
         "Worth of that demand; at 0 the payoff is minus the bill", "$/MWh", default=0.0
@@ -51,7 +51,7 @@ class Load(gg.PlayerBase):
     shift_cost: gg.Uncertain = gg.field(
         "Inconvenience of the energy shifted", "$/MWh", default=0.0, minimum=0
     )
-    timing: gg.Timing = timing_field("before")
+    timing: gg.Timing = gg.field(TIMING, default="before")
 
     def position(self, setting: gg.Setting) -> gg.Position:
         demand = non_negative(setting, self.demand, "demand")

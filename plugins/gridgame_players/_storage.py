@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import gridgame as gg
-from gridgame_players._inputs import bus_field, non_negative, scaled, switch_state, timing_field
+from gridgame_players._inputs import BUS, TIMING, non_negative, scaled, switch_state
 
 
 @attrs.frozen(kw_only=True)
@@ -24,7 +24,7 @@ class Storage(gg.PlayerBase):
 
     kind: ClassVar[str] = "storage"
 
-    bus: gg.Label | None = bus_field()
+    bus: gg.Label | None = gg.field(BUS, default=None)
     energy: float = gg.field("What it holds when full", "MWh", minimum=0, below=math.inf)
     max_charge: gg.Uncertain = gg.field("Largest power drawn", "MW", minimum=0, below=math.inf)
     max_discharge: gg.Uncertain | None = gg.field(
@@ -44,7 +44,7 @@ class Storage(gg.PlayerBase):
         "Least share held at the end; `initial_level` if unset", default=None, minimum=0, maximum=1
     )
     cost: gg.Uncertain = gg.field("Wear, on what it delivers", "$/MWh", default=0.0, minimum=0)
-    timing: gg.Timing = timing_field("after")
+    timing: gg.Timing = gg.field(TIMING, default="after")
 
     def __attrs_post_init__(self) -> None:
         ranges = {
@@ -92,7 +92,7 @@ class Storage(gg.PlayerBase):
             decisions=decisions,
             value=scaled(-wear, delivered) if wear.any() else 0.0,
             constraints=limits,
-            trades=[gg.Trade("energy", self.bus, output)],
+            trades=[gg.Trade("energy", self.bus, output, terms={"range": (-most_in, most_out)})],
             reports=reports,
             switches={"charging": gg.Switch(charging, one_direction)},
         )
