@@ -16,6 +16,7 @@ from gridgame._game import Game, as_expression
 from gridgame._market import Clearing, Exchange, MarketModel
 from gridgame._market_game import MarketGame
 from gridgame._numeric_game import NumericGame
+from gridgame._result import Findings
 from gridgame._run import Run
 from gridgame._solve import Attempt, attempt
 from gridgame._solver import EquilibriumSolver, Solution
@@ -47,6 +48,18 @@ class Outcome:
             k: algebra.evaluate(as_expression(v), point) for k, v in position.reports.items()
         }
         return {key: point[variable] for key, variable in position.decisions.items()} | reports
+
+    def findings(self, referee: Referee) -> Findings:
+        """The tables that every result has, with the market's own metrics and tables."""
+        from gridgame._outcome_tables import standard_findings
+
+        standard, own = standard_findings(self), self.exchange.findings(self, referee)
+        return Findings(
+            metrics=own.metrics,
+            tables={**standard.tables, **own.tables},
+            units={**standard.units, **own.units},
+            notes=standard.notes + own.notes,
+        )
 
     def checked(self, *others: Certificate) -> Outcome:
         """The outcome with further checks or notes in its certificate."""

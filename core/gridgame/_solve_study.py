@@ -7,7 +7,6 @@ from collections.abc import Iterable
 import attrs
 
 from gridgame._errors import InfeasibleError, SolverError, inside
-from gridgame._outcome_tables import standard_findings
 from gridgame._referee import Referee
 from gridgame._result import Findings, Result
 from gridgame._run import Run
@@ -37,8 +36,7 @@ def solve_study(study: Study, run: Run) -> Result:
             result = verdict(outcome.attempt, outcome.payoffs, run)
             scenarios = outcome.exchange.setting.scenarios
             found.append(Findings(metrics=scenarios.metrics, notes=scenarios.notes))
-            found.append(standard_findings(outcome))
-            found.append(outcome.exchange.findings(outcome, Referee(study.solver, run)))
+            found.append(outcome.findings(Referee(study.solver, run)))
         for index, analysis in enumerate(study.analyses):
             run.progress(f"analysis: {analysis.kind}")
             with inside("analyses", index):
