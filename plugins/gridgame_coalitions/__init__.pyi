@@ -1,0 +1,9 @@
+from ._analysis import Coalitions as Coalitions
+from ._core import LeastCore as LeastCore
+from ._core import in_core as in_core
+from ._core import least_core as least_core
+from ._core import nucleolus as nucleolus
+from ._merge import merge as merge
+from ._shapley import SampledShapley as SampledShapley
+from ._shapley import sampled_shapley as sampled_shapley
+from ._shapley import shapley as shapley
