@@ -135,12 +135,11 @@ class Exchange(ABC):
         )
 
     def follower_game(self, clearing: Clearing) -> Game | None:
-        """The followers' own problems at the cleared prices, to check `responses` against."""
-        agents = []
-        for name in self.followers:
-            position = self.book.positions[name]
+        """The price takers' own problems at the cleared prices, to check their decisions by."""
+        agents, followers = [], set(self.followers)
+        for name, position in self.book.positions.items():
             priced = zip(clearing.prices[self.book.rows[name]], position.trades, strict=True)
-            if position.decisions:
+            if position.decisions and (name in followers or position.conduct == "price-taker"):
                 payments = sum(cp.multiply(price, trade.quantity) for price, trade in priced)
                 agents.append(self.agent(position, payments))
         return Game(agents, probabilities=self.setting.scenarios.probabilities) if agents else None
@@ -152,9 +151,12 @@ class Exchange(ABC):
         hours = np.broadcast_to(self.setting.hours, self.setting.shape)
         profit = cp.multiply(hours, position.value + payments)
         decisions = list(position.decisions.values())
-        return Agent(
-            position.name, decisions, profit, position.constraints, risk=position.risk, given=given
-        )
+        constraints = self.own_constraints(position)
+        return Agent(position.name, decisions, profit, constraints, risk=position.risk, given=given)
+
+    def own_constraints(self, position: Position) -> Sequence[cp.Constraint]:
+        """The player's constraints, with any that the rules add once the market is under way."""
+        return position.constraints
 
     def payoff(self, name: str, profit: np.ndarray) -> float:
         """The player's payoff from its profit, (scenarios, periods)."""

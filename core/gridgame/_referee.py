@@ -61,9 +61,9 @@ class Outcome:
             notes=standard.notes + own.notes,
         )
 
-    def checked(self, *others: Certificate) -> Outcome:
+    def checked(self, *others: Certificate, concept: str | None = None) -> Outcome:
         """The outcome with further checks or notes in its certificate."""
-        certificate = Certificate.combine([self.certificate, *others])
+        certificate = Certificate.combine([self.certificate, *others], concept)
         return attrs.evolve(self, attempt=attrs.evolve(self.attempt, certificate=certificate))
 
 
@@ -95,7 +95,7 @@ class Referee:
         if game is None:
             return outcome
         responses: dict[Any, np.ndarray] = {}
-        for name in exchange.followers:
+        for name in (agent.name for agent in game.agents):
             responses |= exchange.book.unflatten(name, outcome.decisions[name])
         return outcome.checked(certify(game, responses, self.run))
 

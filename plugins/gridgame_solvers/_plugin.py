@@ -9,6 +9,9 @@ gridgame_api = 1
 def gridgame_components() -> list[gg.Component]:
     return [
         gg.Component(
+            "solver", "guided", "gridgame_solvers:Guided", "Best response on a market's local model"
+        ),
+        gg.Component(
             "solver",
             "piecewise",
             "gridgame_solvers:Piecewise",

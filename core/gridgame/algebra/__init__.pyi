@@ -14,3 +14,4 @@ from ._programme import Programme as Programme
 from ._quadratic import Quadratic as Quadratic
 from ._tree import evaluate as evaluate
 from ._tree import substitute as substitute
+from ._affine import affine as affine

@@ -1,0 +1,91 @@
+"""The movers' game, with what the market knows about where better moves lie."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
+
+import attrs
+import numpy as np
+from scipy.sparse.linalg import lsqr
+
+import gridgame as gg
+from gridgame_congestion._local_model import LocalModel
+from gridgame_congestion._mover import Mover
+
+if TYPE_CHECKING:
+    from gridgame_congestion._exchange import CongestionExchange
+
+Point = Mapping[str, np.ndarray]
+
+#: Shares of the way to the far end of its range at which a mover's large moves are tried.
+_LADDER = (0.02, 0.06, 0.15, 0.35, 0.65, 1.0)
+
+
+class CongestionGame(gg.MarketGame):
+    exchange: CongestionExchange
+
+    def __init__(self, exchange: CongestionExchange) -> None:
+        super().__init__(exchange)
+        self._movers = {name: Mover(exchange, name, space) for name, space in self.spaces.items()}
+        self.spaces = {name: self._within_supply(mover) for name, mover in self._movers.items()}
+        # A move in all periods costs a power flow for each scenario and period.
+        self.budget = int(np.clip(40_000 // exchange.grid.loads.size, 48, 300))
+
+    def start(self) -> Point:
+        point, exchange = dict(super().start()), self.exchange
+        if exchange.market.mode != "required":
+            return point
+        ledger = exchange.ledger
+        served = ledger.served[ledger.sites].min(axis=1)
+        share = np.divide(exchange.cheapest_relief, served, out=0 * served, where=served > 0)
+        for name, mover in self._movers.items():
+            if len(mover.sites):
+                wanted = share[mover.sites] * mover.serves.min(axis=1)
+                missing = (wanted - mover.purchases.at(point[name])).ravel()
+                move = lsqr(mover.purchases.matrix, missing, atol=1e-14, btol=1e-14)[0]
+                point[name] = self.spaces[name].snap(point[name] + move)
+        return point
+
+    def suggestions(self, name: str, point: Point) -> Iterator[np.ndarray]:
+        """First the best move on a local model of prices, then the best of some large moves."""
+        mover, space = self._movers[name], self.spaces[name]
+        local = LocalModel(self, mover, point)
+        yield local.best_move()
+        if self.book.positions[name].conduct == "price-taker":
+            return
+        yield local.best_of(
+            [
+                point[name] + share * (end - point[name])
+                for end in self._ends(mover, space, point)
+                for share in _LADDER
+            ]
+        )
+
+    def _ends(self, mover: Mover, space: gg.Space, point: Point) -> Iterator[np.ndarray]:
+        """Doing nothing, and doing all that is left to do where the congestion premium is."""
+        yield space.lower
+        exchange = self.exchange
+        if not len(mover.sites):
+            yield space.upper
+            return
+        bought = self.clear(point).details.bought
+        room = (exchange.supply.curves(bought).capacity - bought)[mover.sites].clip(min=0)
+        premium = exchange.signals.premium[exchange.ledger.sites[mover.sites]].mean(axis=1)
+        wanted = room * (premium > 0.3 * premium.max(axis=0))
+        yield space.snap(point[mover.name] + mover.purchases.matrix.T @ wanted.ravel())
+
+    def _within_supply(self, mover: Mover) -> gg.Space:
+        """The mover's box, less the purchases that exceed all supply, which searches would waste."""
+        space, matrix = self.spaces[mover.name], mover.purchases.matrix.tocoo()
+        if not len(mover.sites):
+            return space
+        ledger = self.exchange.ledger
+        nothing = np.zeros((len(ledger.sites), len(self.exchange.setting.periods)))
+        capacity = self.exchange.supply.curves(nothing).capacity[mover.sites].ravel()
+        if any((other.purchases.matrix.data < 0).any() for other in self._movers.values()):
+            return space  # Some mover also sells, so supply is not the followers' alone.
+        upper = space.upper.copy()
+        most = (capacity - mover.purchases.constants.ravel())[matrix.row] / matrix.data
+        np.minimum.at(upper, matrix.col, most)
+        return attrs.evolve(space, upper=np.maximum(upper, space.lower))

@@ -1,0 +1,276 @@
+"""A mover's best move on a model of prices that holds near the present point.
+
+What the mover is paid for energy in each moment is bounded by planes, one from each power flow
+tried, with slopes from the price sensitivities. A trial that crosses the kink where a line stops
+binding adds the plane from the other side, so the next one lands on the kink instead of cycling
+round it. Demand response is costed on the supply curves themselves, choosing among their pieces.
+The model only proposes: every move is judged by clearing the market.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+
+import gridgame as gg
+from gridgame_congestion._mover import Mover
+from gridgame_congestion._programmes import relief, solve
+from gridgame_congestion._supply import CORNER, pick
+
+if TYPE_CHECKING:
+    from gridgame_congestion._game import CongestionGame
+
+_MOST_TRIALS = 8
+#: A trial that earns this share of what the model promised ends the search.
+_ENOUGH = 0.7
+
+
+@attrs.frozen(eq=False)
+class Trial:
+    """One move, cleared. `energy` is (buses, scenarios, periods); the rest end in the last two."""
+
+    decisions: np.ndarray
+    clearing: gg.Clearing
+    energy: np.ndarray
+    paid: np.ndarray
+    profit: np.ndarray
+    payoff: float
+
+
+@attrs.frozen(eq=False)
+class Proposal:
+    """A move, its payoff in the model, and what one more MW of cuts is worth before their cost."""
+
+    decisions: np.ndarray
+    payoff: float
+    worth: np.ndarray
+
+
+class LocalModel:
+    def __init__(self, game: CongestionGame, mover: Mover, point: Mapping[str, np.ndarray]) -> None:
+        self._game, self._mover, self._point = game, mover, point
+        self._exchange, self._setting = game.exchange, game.exchange.setting
+        self._space = game.spaces[mover.name]
+        self._taker = mover.position.conduct == "price-taker"
+        self._start = game.clear(point)
+        self._here = self._cleared(point[mover.name], self._start)
+        bought = self._start.details.bought
+        self._own = mover.purchases.at(self._here.decisions)
+        self._rivals = bought[mover.sites] - self._own
+        curves = self._exchange.supply.curves(bought)
+        self._curves = attrs.evolve(
+            curves, quantities=curves.quantities[mover.sites], prices=curves.prices[mover.sites]
+        )
+        self._planes: list[tuple[np.ndarray, np.ndarray]] = []
+        self._bend = self._add_plane(self._here)
+
+    def best_move(self) -> np.ndarray:
+        trials, least = [self._here], 1e-9 * self._game.scale(self._mover.name, self._point)
+        for _ in range(_MOST_TRIALS):
+            try:
+                proposal = self._propose()
+            except (gg.InfeasibleError, gg.SolverError):
+                break
+            promised = proposal.payoff - self._here.payoff
+            trial = self._towards(proposal.decisions)
+            if trial is None:
+                break
+            trials.append(trial)
+            if promised <= least or trial.payoff - self._here.payoff >= _ENOUGH * promised:
+                # Gains too small to measure still move a price taker's price to its cost.
+                return trial.decisions if self._taker else self._best(trials)
+            self._add_plane(trial)
+        return self._best(trials)
+
+    def best_of(self, moves: Sequence[np.ndarray]) -> np.ndarray:
+        tried = (self._try(move) for move in moves)
+        return self._best([self._here, *(trial for trial in tried if trial)])
+
+    def _best(self, trials: list[Trial]) -> np.ndarray:
+        """The best trial, or better, each period's best where periods are not linked."""
+        period = self._mover.period
+        if period is not None and len(trials) > 1:
+            weights = self._setting.scenarios.probabilities
+            winner = np.argmax([weights @ trial.profit for trial in trials], axis=0)
+            mixed = np.array([t.decisions for t in trials])[winner[period], np.arange(len(period))]
+            if found := self._try(mixed):
+                trials = [*trials, found]
+        return max(trials, key=lambda trial: trial.payoff).decisions
+
+    def _towards(self, decisions: np.ndarray) -> Trial | None:
+        """The trial of a move, shortened until the market can clear it."""
+        start = self._here.decisions
+        tried = (self._try(start + share * (decisions - start)) for share in (1, 0.5, 0.1, 0.01))
+        return next(filter(None, tried), None)
+
+    def _try(self, decisions: np.ndarray) -> Trial | None:
+        decisions = self._space.snap(decisions)
+        try:
+            clearing = self._game.clear({**self._point, self._mover.name: decisions})
+        except gg.InfeasibleError:
+            return None
+        return self._cleared(decisions, clearing) if clearing.violation <= 1e-7 else None
+
+    def _cleared(self, decisions: np.ndarray, clearing: gg.Clearing) -> Trial:
+        mover, exchange, details = self._mover, self._exchange, clearing.details
+        energy = mover.energy.at(decisions)
+        paid = (details.prices[mover.buses] * energy).sum(axis=0)
+        if self._taker:
+            # A price taker ends up where it would if it were paid the cost that it saves.
+            start = self._start.details
+            saved = np.subtract(
+                *(exchange.grid.stack(d.dispatches, "objective") for d in (start, details))
+            )
+            paid = (start.prices[mover.buses] * mover.energy.at(self._point[mover.name])).sum(
+                0
+            ) + saved
+        bill = (details.answer.prices[mover.sites] * mover.purchases.at(decisions)).sum(axis=0)
+        value = exchange.book.statement(mover.name, decisions).value
+        profit = (value + paid - bill) * self._setting.hours
+        payoff = exchange.payoff(mover.name, profit) + exchange.baseline(mover.name)
+        return Trial(decisions, clearing, energy, paid, profit, payoff)
+
+    def _add_plane(self, trial: Trial) -> np.ndarray:
+        """Add the trial's plane, and return u such that the payment bends by -(u . change)^2."""
+        grid, buses, details = self._exchange.grid, self._mover.buses, trial.clearing.details
+        moved, sold = np.zeros(trial.energy.shape), np.zeros(len(grid.loads))
+        for at, dispatch in details.dispatches.items():
+            sold[buses] = trial.energy[:, *at]
+            moved[:, *at] = grid.limited.sensitivity_times(dispatch, sold)[buses]
+        slope = details.prices[buses] - (0 if self._taker else moved)
+        level = trial.paid + (slope * (self._here.energy - trial.energy)).sum(axis=0)
+        # Where payments are not concave a plane may pass below the present point: mirror it.
+        self._planes.append((slope, self._here.paid + np.abs(level - self._here.paid)))
+        size = (moved * trial.energy).sum(axis=0) * (2 if self._taker else 1)
+        return moved / np.sqrt(np.where(size > 1e-12, size, np.inf))
+
+    def _propose(self) -> Proposal:
+        piece = self._curves.piece(self._rivals + self._own)
+        best = self._on_pieces(piece)
+        for _ in range(3 if len(self._own) else 0):
+            wanted = self._best_pieces(best.worth, piece)
+            if (wanted == piece).all():
+                break
+            try:
+                other = self._on_pieces(wanted)
+            except gg.InfeasibleError:
+                break
+            if other.payoff <= best.payoff:
+                break
+            best, piece = other, wanted
+        return best
+
+    def _pieces(self) -> tuple[np.ndarray, ...]:
+        """For own purchases x on each piece: their range, and a and b in the cost a x^2 + b x."""
+        curves, rivals = self._curves, self._rivals[:, None]
+        starts, ends = curves.quantities[:, :-1] - rivals, curves.quantities[:, 1:] - rivals
+        matrix, space = self._mover.purchases.matrix, self._space
+        up, down, constants = matrix.maximum(0), matrix.minimum(0), self._mover.purchases.constants
+        least = (up @ space.lower + down @ space.upper).reshape(constants.shape) + constants
+        most = (up @ space.upper + down @ space.lower).reshape(constants.shape) + constants
+        slopes = curves.slopes
+        low, high = np.maximum(starts, least[:, None]), np.minimum(ends, most[:, None])
+        return low, high, slopes, curves.prices[:, :-1] - slopes * starts
+
+    def _best_pieces(self, worth: np.ndarray, present: np.ndarray) -> np.ndarray:
+        """The piece of each curve that holds the best purchase, if each MW is worth `worth`."""
+        low, high, a, b = self._pieces()
+        margin = worth[:, None] - b
+        amount = np.clip(margin / np.maximum(2 * a, 1e-12), low, high)
+        gain = np.where(high > low, amount * (margin - a * amount), -np.inf)
+        best = gain.argmax(axis=1)[:, None]
+        staying = np.nan_to_num(pick(gain, present), neginf=0.0)
+        return np.where((pick(gain, best) > staying + 1e-10)[:, None], best, present)
+
+    def _on_pieces(self, piece: np.ndarray) -> Proposal:
+        mover, setting, here = self._mover, self._setting, self._here
+        hours = np.broadcast_to(setting.hours, setting.shape)
+        weights = setting.scenarios.probabilities[:, None] * hours
+        decisions = cp.Variable(len(here.decisions))
+        paid = cp.Variable(hours.size)
+        value, constraints = mover.own_problem(decisions)
+        constraints += [decisions >= self._space.lower, decisions <= self._space.upper]
+        change = decisions - here.decisions
+        planes = [
+            paid <= level.ravel() + self._along(slope) @ change for slope, level in self._planes
+        ]
+        profit = cp.multiply(hours, value + cp.reshape(paid, hours.shape, order="C"))
+        risk, probabilities = mover.position.risk, setting.scenarios.probabilities
+        payoff = (
+            cp.sum(probabilities @ profit)
+            if risk is None
+            else risk.expression(profit, probabilities)
+        )
+        payoff -= cp.sum_squares(self._along(self._bend * np.sqrt(weights)) @ change)
+        shared = None
+        if len(self._own):
+            cost, bounds, shared = self._purchases(mover.purchases.of(decisions), piece)
+            payoff, constraints = (
+                payoff - cost,
+                constraints + bounds + ([shared] if shared is not None else []),
+            )
+        problem = cp.Problem(cp.Maximize(payoff - here.payoff), [*planes, *constraints])
+        solve(problem, f"the moves of {mover.name}")
+        found = self._tidy(decisions.value)
+        return Proposal(
+            found, problem.value + here.payoff, self._worth(planes, shared, found, weights)
+        )
+
+    def _along(self, slope: np.ndarray) -> sp.csr_array:
+        """The matrix from decisions to the sum over buses of `slope` times energy, by moment."""
+        moments = slope[0].size if len(slope) else int(np.prod(self._setting.shape))
+        columns = np.arange(slope.size)
+        total = sp.csr_array(
+            (slope.ravel(), (columns % moments, columns)), shape=(moments, slope.size)
+        )
+        return total @ self._mover.energy.matrix
+
+    def _purchases(self, bought: Any, piece: np.ndarray) -> tuple[Any, list[Any], Any]:
+        """The cost of purchases on these pieces, their bounds, and the required reduction."""
+        exchange, hours = self._exchange, self._setting.hours
+        low, high, a, b = (pick(values, piece) for values in self._pieces())
+        held = self._own[..., None].repeat(2, axis=-1)
+        low, high = np.moveaxis(
+            np.where((high >= low)[..., None], np.stack([low, high], -1), held), -1, 0
+        )
+        cost = (a * hours).ravel() @ cp.square(bought) + (b * hours).ravel() @ bought
+        shared = None
+        if exchange.market.mode == "required":
+            weights = exchange.signals.weights[exchange.ledger.sites[self._mover.sites]]
+            spare = exchange.relief(self._start.details.bought) - exchange.signals.required
+            change = cp.reshape(bought, self._own.shape, order="C") - self._own
+            shared = relief(weights, change) >= -spare.clip(min=0)
+        # Just short of a corner, since rounding past one where the price jumps would be costly.
+        high = np.maximum(low, high - CORNER * self._curves.capacity)
+        return cost, [bought >= low.ravel(), bought <= high.ravel()], shared
+
+    def _worth(
+        self, planes: list[Any], shared: Any, decisions: np.ndarray, weights: np.ndarray
+    ) -> np.ndarray:
+        mover, exchange = self._mover, self._exchange
+        if not len(self._own):
+            return self._own
+        bend = (self._bend * (mover.energy.at(decisions) - self._here.energy)).sum(axis=0)
+        worth = -2 * weights * bend * self._bend[mover.bus_of_site]
+        for plane, (slope, _) in zip(planes, self._planes, strict=True):
+            worth += plane.dual_value.reshape(weights.shape) * (
+                slope[mover.bus_of_site] - mover.tariffs
+            )
+        if shared is not None:
+            worth += (
+                shared.dual_value * exchange.signals.weights[exchange.ledger.sites[mover.sites]]
+            )
+        return worth.sum(axis=1) / self._setting.hours
+
+    def _tidy(self, decisions: np.ndarray) -> np.ndarray:
+        """An interior-point answer, put on the bounds that it all but touches."""
+        lower, upper = self._space.lower, self._space.upper
+        near = 1e-8 * np.minimum(upper - lower, 1.0)
+        return np.where(
+            decisions < lower + near, lower, np.where(decisions > upper - near, upper, decisions)
+        )
