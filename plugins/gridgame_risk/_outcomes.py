@@ -18,7 +18,11 @@ def checked_probabilities(shape: tuple[int, ...], probabilities: ArrayLike | Non
         raise gg.InputError(f"got shape {shape}, expected {expected}", ("profits",))
     if probabilities is None:
         return np.full(shape[0], 1 / shape[0])
-    return gg.check_probabilities(probabilities, shape[0])
+    found = np.asarray(probabilities, dtype=float)
+    # Searches call this tens of thousands of times, so those that need no rescaling go uncopied.
+    if found.shape == shape[:1] and found.min() >= 0 and abs(found.sum() - 1) < 1e-14:
+        return found
+    return gg.check_probabilities(found, shape[0])
 
 
 def checked(profits: ArrayLike, probabilities: ArrayLike | None) -> tuple[np.ndarray, np.ndarray]:
@@ -33,13 +37,15 @@ def checked(profits: ArrayLike, probabilities: ArrayLike | None) -> tuple[np.nda
 
 def totals(profits: np.ndarray) -> np.ndarray:
     """Profit over the horizon, (scenarios,)."""
+    if profits.size == len(profits):
+        return profits.ravel()
     # A product with ones is several times quicker than a sum along short rows.
-    return profits if profits.ndim == 1 else profits @ np.ones(profits.shape[1])
+    return profits @ np.ones(profits.shape[1])
 
 
 def spread(weights: np.ndarray, profits: np.ndarray) -> np.ndarray:
     """Weights by scenario, repeated for each period that the profits have."""
-    return weights if profits.ndim == 1 else np.repeat(weights[:, None], profits.shape[1], axis=1)
+    return np.repeat(weights, profits.size // len(profits)).reshape(profits.shape)
 
 
 def lower_tail(

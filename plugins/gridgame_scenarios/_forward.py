@@ -12,7 +12,7 @@ from gridgame_scenarios._paths import TIE, Reduction, check_goal, distinct
 
 MAX_PATHS = 200_000
 #: Candidates by paths in one block of distances, sized for the processor's cache.
-_BATCH, _BLOCK = 64, 2048
+_BATCH, _BLOCK = 128, 512
 
 
 def forward_selection(
@@ -24,12 +24,13 @@ def forward_selection(
 ) -> Reduction:
     """Select scenarios until there are `keep`, or the Kantorovich distance is within `tolerance`.
 
-    `paths` has a row for each scenario. Indices come in the order chosen. Equal paths count as
-    one, so fewer than `keep` may come back; none has probability zero.
+    `paths` has a row for each scenario. Indices come in the order chosen, or in rising order if
+    there is room for all. Equal paths count as one, so fewer than `keep` may come back; none has
+    probability zero.
     """
     check_goal(keep, tolerance)
     points, indices, weights = distinct(paths, probabilities, MAX_PATHS, "draw fewer")
-    if not tolerance and (keep is None or keep >= len(points)) and len(points) > 100:
+    if not tolerance and (keep is None or keep >= len(points)):
         return Reduction(indices, weights, 0.0)
     selection = _Selection(points, weights)
     while len(selection.kept) < (keep or len(points)) and selection.distance > (tolerance or 0):
@@ -93,18 +94,33 @@ class _Selection:
         That mean is convex in the point, so each tangent plane rules out many candidates.
         """
         centred = self.points - self.weights @ self.points
-        floors = np.linalg.norm(centred, axis=1)
+        floors = _mean_distance_floors(centred, self.weights)
         means: dict[int, float] = {}
         enough = np.inf
         while np.isfinite(floors[index := int(floors.argmin())]) and floors[index] <= enough:
             distances = self._distances(index)
             means[index] = float(self.weights @ distances)
             enough = min(enough, means[index] * (1 + TIE))
-            pull = self.weights / np.where(distances > 0, distances, np.inf)
-            slope = pull @ (centred[index] - centred)
-            np.maximum(floors, means[index] + centred @ slope - centred[index] @ slope, out=floors)
+            # The direction to a very close point is mostly rounding error, so it is left out.
+            pull = self.weights / np.where(distances > 1e-3 * means[index], distances, np.inf)
+            rise = centred @ (pull.sum() * centred[index] - pull @ centred)
+            np.maximum(floors, pull @ distances**2 + rise - rise[index], out=floors)
             floors[index] = np.inf
         return min(index for index, mean in means.items() if mean <= enough)
+
+
+def _mean_distance_floors(centred: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """At most each point's mean distance to all, from moments alone.
+
+    For squared distances s, Hoelder's inequality gives E[sqrt s] >= E[s]^(3/2) / E[s^2]^(1/2).
+    """
+    squares = np.einsum("ij,ij->i", centred, centred)
+    excess = squares - weights @ squares
+    covaried = np.linalg.multi_dot([centred, centred.T * weights, centred])
+    variance = weights @ excess**2 - 4 * centred @ ((weights * excess) @ centred)
+    variance += 4 * np.einsum("ij,ij->i", covaried, centred)
+    mean = squares + weights @ squares
+    return (1 - 1e-9) * mean**1.5 / np.sqrt(np.maximum(mean**2 + variance, 1e-300))
 
 
 class _Screen:
@@ -123,6 +139,8 @@ class _Screen:
         self.blocks = [slice(start, start + _BLOCK) for start in range(0, len(points), _BLOCK)]
         self.right = [np.ascontiguousarray(right[block].T) for block in self.blocks]
         self.weights = weights.astype(np.float32)
+        # NumPy takes a maximum with an array several times faster than with a number.
+        self.zeros = np.zeros(_BATCH * _BLOCK, dtype=np.float32)
         self.margin = 1 + _BLOCK * epsilon
 
     def gains(self, candidates: np.ndarray, nearest: np.ndarray) -> np.ndarray:
@@ -131,8 +149,9 @@ class _Screen:
         left, total = self.left[candidates], np.zeros(len(candidates))
         for block, right in zip(self.blocks, self.right, strict=True):
             work = left @ right
-            np.sqrt(np.maximum(work, 0, out=work), out=work)
-            np.maximum(np.subtract(reach[block], work, out=work), 0, out=work)
+            zeros = self.zeros[: work.size].reshape(work.shape)
+            np.sqrt(np.maximum(work, zeros, out=work), out=work)
+            np.maximum(np.subtract(reach[block], work, out=work), zeros, out=work)
             total += work @ self.weights[block]
         # The last term covers what is too small for single precision to hold.
         return (total * self.margin + 1e-18) * self.unit
