@@ -36,6 +36,8 @@ _CLOCK = re.compile(
 )
 _OFFSETS = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2}
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\b|^(?:mo|di|mi|do|fr|sa|so)\b")
+# A month's name, or one separator throughout: 1,010.25 and 2 -3.25 are numbers.
+_LIKE_A_DATE = re.compile(r"[^\W\d]|^\d{4}-\d\d$|\d([-./]) ?\d\d?\1 ?\d")
 _DATE = re.compile(r"(\d+|[^\W\d]+)[-./, ]+(\d+|[^\W\d]+)(?:[-./, ]+(\d+))?")
 
 
@@ -164,7 +166,7 @@ def _date(text: str, day_first: bool) -> dt.date | None:
         day, month, year = first, second, third
     else:
         month, day, year = first, second, third
-    if len(year) not in (2, 4) or (second.isdigit() and re.fullmatch(r"[\d ,]+", text)):
+    if len(year) not in (2, 4) or not _LIKE_A_DATE.search(text):
         return None
     return _calendar_date(int(year), _MONTHS.get(month) or int(month), int(day))
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import gridgame as gg
 from gridgame_tables import _grid
 from gridgame_tables._dates import is_stamp
-from gridgame_tables._encoding import decode
+from gridgame_tables._encoding import DOUBTFUL, decode
 from gridgame_tables._grid import Grid, make_row, trim
 from gridgame_tables._numbers import is_number
 
@@ -36,7 +36,7 @@ def read_grid(
     decimal: str | None,
     names: Sequence[str],
 ) -> Grid:
-    text, note = decode(path, _grid.read_bytes(path), encoding, names)
+    text, encoding, why = decode(path, _grid.read_bytes(path), encoding, names)
     text = re.sub(r"\r+\n|\r", "\n", text)
     lines = text.count("\n")
     _grid.check_limit(path, lines, _grid.MAX_ROWS, "lines")
@@ -51,8 +51,9 @@ def read_grid(
         for line, cells in _records(path, text, separator)
         if (row := make_row(line, [trim(cell) for cell in cells])).cells
     ]
-    notes = [note, f"separator {_NAMES.get(separator, repr(separator))}"]
-    return Grid(path, rows, notes, separator=separator)
+    notes = [f"encoding {encoding} ({why})", f"separator {_NAMES.get(separator, repr(separator))}"]
+    doubtful = encoding if why.startswith(DOUBTFUL) else None
+    return Grid(path, rows, notes, separator=separator, doubtful_encoding=doubtful)
 
 
 def _records(path: Path, text: str, separator: str) -> Iterator[tuple[int, list[str]]]:

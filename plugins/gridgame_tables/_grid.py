@@ -21,6 +21,7 @@ TOP_ROWS = 200
 Cell = str | bool | int | float | dt.datetime | dt.date | dt.time | dt.timedelta
 
 _INVISIBLE = re.compile("[\u061c\u200b\u200e\u200f\u202a-\u202e\u2060\u2066-\u2069\ufeff]")
+_SPACES = re.compile("[\u00a0\u2007\u2009\u202f]")
 _DASHES = dict.fromkeys([0x2010, 0x2011, 0x2012, 0x2013, 0x2014, 0x2212], "-")
 _PLAIN = str.maketrans({**_DASHES, 0x2019: "'", 0x060C: ","})
 # Persian is typed with either form of yeh and kaf, and Windows-1256 has only the Arabic yeh.
@@ -29,10 +30,14 @@ _MISSING = {"", "-", "--", ".", "..", "...", "?", "na", "n/a", "n.a.", "n/e", "n
 
 
 class Row(NamedTuple):
-    """Cells up to the last that is not empty, and their line in the file or row in the sheet."""
+    """Cells up to the last that is not empty, and their line in the file or row in the sheet.
+
+    `width` counts the empty cells at the end too.
+    """
 
     line: int
     cells: list[Cell]
+    width: int = 0
 
     def at(self, column: int) -> Cell:
         return self.cells[column] if column < len(self.cells) else ""
@@ -40,13 +45,17 @@ class Row(NamedTuple):
 
 @attrs.frozen
 class Grid:
-    """The rows of a text file or a sheet that are not empty. `notes` grows as it is read."""
+    """The rows of a text file or a sheet that are not empty. `notes` grows as it is read.
+
+    `doubtful_encoding` is one that only statistics chose: good for numbers, but not for names.
+    """
 
     path: Path
     rows: list[Row]
     notes: list[str]
     sheet: str | None = None
     separator: str | None = None
+    doubtful_encoding: str | None = None
 
     def where(self, line: int) -> str:
         return f"line {line}" if self.sheet is None else f"row {line}"
@@ -62,9 +71,10 @@ class Grid:
 
 
 def make_row(line: int, cells: list[Cell]) -> Row:
+    width = len(cells)
     while cells and cells[-1] == "":
         cells.pop()
-    return Row(line, cells)
+    return Row(line, cells, width)
 
 
 def read_bytes(path: Path) -> bytes:
@@ -97,7 +107,7 @@ def trim(text: str) -> str:
     """Text without outer spaces and invisible direction marks."""
     if text.isascii():
         return text.strip()
-    return unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).strip()
+    return unicodedata.normalize("NFC", _SPACES.sub(" ", _INVISIBLE.sub("", text))).strip()
 
 
 def plain(text: str) -> str:

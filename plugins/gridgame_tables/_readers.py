@@ -1,5 +1,6 @@
 """The readers of text tables and of workbooks."""
 
+import re
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -7,11 +8,12 @@ import attrs
 
 import gridgame as gg
 from gridgame_tables import _delimited, _records
-from gridgame_tables._grid import Grid
+from gridgame_tables._grid import Grid, show
 from gridgame_tables._series import read_series
 from gridgame_tables._settings import Settings
 from gridgame_tables._table import find_table
 
+_FOREIGN = re.compile(r"\w{0,30}[^ -~][^']{0,30}")
 _FOR_SERIES = ("step", "file_step", "clock_change", "irregular")
 _FOR_ROWS = ("column", "label_column", "scale", *_FOR_SERIES)
 #: For each shape, its name in messages and the settings that would have no effect on it.
@@ -61,7 +63,13 @@ class TextReader(Settings):
             decimal=self.decimal,
             names=_headers(self, wanted),
         )
-        return _interpret(grid, self, wanted)
+        reading = _interpret(grid, self, wanted)
+        if grid.doubtful_encoding and (name := _FOREIGN.search(repr(reading.data))):
+            raise grid.error(
+                f"is in an old code page, which the file does not name; set `encoding`, to "
+                f'"{grid.doubtful_encoding}" if {show(name[0])} is right, or save it as UTF-8'
+            )
+        return reading
 
 
 @attrs.frozen(kw_only=True)

@@ -8,8 +8,9 @@ from typing import Any
 import attrs
 
 import gridgame as gg
+from gridgame_tables._dates import is_stamp
 from gridgame_tables._grid import Cell, Row, fold, is_missing, plain, show
-from gridgame_tables._numbers import is_number, written
+from gridgame_tables._numbers import is_number
 from gridgame_tables._series import choose_column, only_numbers, summary
 from gridgame_tables._settings import Settings
 from gridgame_tables._stamps import time_columns
@@ -22,6 +23,7 @@ _BOOLEANS = {
     **dict.fromkeys(("true", "yes", "wahr", "vrai", "verdadero"), True),
     **dict.fromkeys(("false", "no", "falsch", "faux", "falso"), False),
 }
+_NAMING = {"name", "label", "key", "field", "setting", "parameter", "period", "bus", "player"}
 _ALWAYS_TEXT = (("name",), ("kind",))
 _SHEET_ERROR = re.compile(r"#[A-Z][A-Z/0-]*[!?]")
 Key = tuple[str, ...]
@@ -45,10 +47,21 @@ def read_labels(table: Table, settings: Settings) -> list[gg.Label]:
         index, *more = [column for column in table.filled() if column not in clock] or clock
         if more:
             raise choose_column(table, [index, *more])
+    unsure = len(table.headers) == 1 and settings.column is None and settings.header_row is None
+    if unsure and table.header_line and not _is_plainly_header(table):
+        raise table.header_error(
+            f"{table.headers[0]!r} may be a header or the first label; "
+            f"set `header_row` to {table.header_line}, or to 0 for none"
+        )
     as_text = index in _text_columns(table, settings)
     labels = [_label(table, row, index, as_text) for row in table.rows]
     table.note(f"{len(labels):,} labels from {table.title(index)}: {labels[0]} to {labels[-1]}")
     return labels
+
+
+def _is_plainly_header(table: Table) -> bool:
+    first = table.rows[0].at(0)
+    return fold(table.headers[0]) in _NAMING or is_number(first) or is_stamp(first)
 
 
 def read_mapping(table: Table, settings: Settings, unit: str) -> dict[str, int | float]:
@@ -78,10 +91,10 @@ def read_object(table: Table, settings: Settings, wanted: gg.Wanted) -> dict[str
     """One table, from one row under its headers or from two columns of names and values."""
     if len(filled := table.filled()) == 2:
         names, values = filled
-        is_key = fold(split_header(table.headers[names])[0]) in map(fold, wanted.columns)
-        if len(table.rows) > 1 or not is_key:
+        headed = fold(table.headers[values]) in ("value", "values")
+        if len(table.rows) > 1 or headed or not table.header_line:
             # The first name and value may have been taken for headers.
-            pairs = [row for row in table.grid.rows if is_key and row.line == table.header_line]
+            pairs = [row for row in table.grid.rows if not headed and row.line == table.header_line]
             pairs += table.rows
             row = Row(pairs[0].line, [pair.at(values) for pair in pairs])
             table.note("names and values read down its two columns")
@@ -139,8 +152,9 @@ def _numbers(table: Table, index: int, key: Key, settings: Settings, wanted: gg.
     unit = wanted.columns.get(".".join(key), wanted.columns.get(key[0], ""))
     column = open_column(table, index, settings, unit)
     unchecked = not wanted.columns and not for_column(settings.to_unit, table, index)
-    beside = (parts.unit for parts in map(written, table.cells(index)) if parts)
-    found = next((name for name in (column.source, *beside) if parse(name).powers), None)
+    found = next(
+        (name for name in (column.source, *sorted(column.beside)) if parse(name).powers), None
+    )
     if unchecked and found:
         raise table.header_error(
             f"{table.title(index)} is in {found}, and rows of several kinds do not say what unit "
@@ -158,7 +172,9 @@ def _value(column: Column, row: Row) -> Any:
     if not column.target and re.fullmatch(r"0\d+", str(cell)):
         return cell
     if is_number(cell) or _SHEET_ERROR.fullmatch(str(cell)):
-        return column.required(row)
+        value = column.required(row)
+        # pandas writes bus 3 as 3.0 once its column has an empty cell.
+        return int(value) if value == int(value) and abs(value) < 2**53 else value
     if (number := column.number(row)) is not None:
         return number
     text = _text(cell)

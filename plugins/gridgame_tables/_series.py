@@ -1,13 +1,14 @@
 """One column as a series of numbers."""
 
 import datetime as dt
+import re
 from fractions import Fraction
 from itertools import pairwise
 
 import attrs
 
 from gridgame_tables import _periods
-from gridgame_tables._grid import TOP_ROWS, Row, fold, is_missing
+from gridgame_tables._grid import TOP_ROWS, Row, fold, is_missing, show
 from gridgame_tables._numbers import is_number, written
 from gridgame_tables._settings import Settings
 from gridgame_tables._stamps import is_hour_header, time_columns
@@ -23,11 +24,14 @@ _NEED_TIME = ("start", "end", "time_zone", "date_format", "stamped_at", "clock_c
 def read_series(table: Table, settings: Settings, unit: str) -> list[float]:
     table = _upright(table, settings)
     index = None if settings.column is None else table.find(settings.column, "column")
+    if index is None and len(filled := table.filled()) == 1:
+        index = filled[0]
     clock = time_columns(table, settings, index)
     if index is None:
         index = only_numbers(table, besides=clock + _counters(table))
     table.note(f"values from {table.title(index)}")
     line = _timed(table, clock, settings) if clock else _untimed(table, index, settings)
+    _check_alignment(line.table, index, settings)
     hours = Fraction(int(line.step.total_seconds()), 3600) if line.step else None
     # The whole file shows the decimal mark more surely than the rows in range do.
     column = open_column(table, index, settings, unit, hours)
@@ -36,13 +40,32 @@ def read_series(table: Table, settings: Settings, unit: str) -> list[float]:
         _periods.note_clock_changes(line)
     else:
         line, values = _periods.whole_days(line, values, settings.clock_change)
-    final = column.target or column.source
+    final = column.target or column.source or min(column.beside, default="")
     if settings.step:
         values = _periods.resample(line, values, _span(settings.step), is_energy(final))
     elif hours and hours < 1:
         table.note("each row is one period; `step = 1` would make hours of them")
     table.note(summary(values))
     return values
+
+
+def _check_alignment(table: Table, index: int, settings: Settings) -> None:
+    """Refuse what would put a value in the wrong period or take it from the wrong column."""
+    named = settings.column is not None or settings.header_row is not None
+    if len(table.headers) == 1 and not named and re.match(r"[-+]?\d|#[A-Z]+\W", table.headers[0]):
+        raise table.header_error(
+            f"{show(table.headers[0])} may be a header or a faulty value; mend it, "
+            "or set `header_row`"
+        )
+    if table.grid.sheet is None and len(table.headers) > 1:
+        width = min(len(table.headers), max(row.width for row in table.rows))
+        for row in table.rows:
+            if index < row.width < width:
+                raise table.grid.error(
+                    f"has {row.width} cells, expected {width}; "
+                    "add separators to show which cells are empty",
+                    row.line,
+                )
 
 
 def summary(values: list[float]) -> str:
@@ -80,7 +103,7 @@ def _upright(table: Table, settings: Settings) -> Table:
     """A lone row of numbers as a column."""
     if table.header_line or len(table.rows) > 1 or settings.column is not None:
         return table
-    line, cells = table.rows[0]
+    line, cells, _ = table.rows[0]
     table.note("read along its one row")
     return attrs.evolve(table, headers=[""], rows=[Row(line, [cell]) for cell in cells])
 

@@ -154,9 +154,26 @@ def _top(grid: Grid, rows: list[Row], stated: int | None, names: Sequence[str]) 
     best = max(wide, key=lambda i: scores[i])
     if scores[best][0] and any(map(_is_text, top[best].cells)):
         return best, True
+    if after := _after_preamble(top, usual):
+        return after, True
     full = [i for i in wide if len(top[i].cells) >= usual or _heads_values(top, i)]
     first = next((i for i in full if not _is_title(top, i)), full[0])
-    return first, _is_header(top[first], top[min(first + 1, len(top) - 1)])
+    if _is_header(top[first], top[min(first + 1, len(top) - 1)]):
+        return first, True
+    # A row that begins with a value is one with cells missing, not a title.
+    while first and _is_value(top[first - 1].cells[0]):
+        first -= 1
+    return first, False
+
+
+def _after_preamble(rows: list[Row], usual: int) -> int:
+    """Where headers follow lines such as `Exported, 1 May` and an empty row; 0 if they do not."""
+    start = next((i for i, row in enumerate(rows) if _is_value(row.cells[0])), 0)
+    if start < 2:
+        return 0
+    above, row = rows[start - 2 : start]
+    is_header = len(row.cells) >= usual and not any(map(_is_value, row.cells))
+    return start - 1 if is_header and row.line > above.line + 1 and usual > 1 else 0
 
 
 def _count(row: Row) -> int:
@@ -236,10 +253,14 @@ def _check_widths(grid: Grid, body: list[Row], header: Row) -> None:
     if grid.sheet is not None:
         return
     width = len(header.cells) or Counter(len(row.cells) for row in body).most_common(1)[0][0]
+    # An unquoted decimal comma may push nothing but an empty cell over the edge.
+    exact = grid.separator == "," and any(row.width == header.width for row in body)
     for row in body:
-        if len(row.cells) > width:
+        if len(row.cells) > width or (
+            exact and len(row.cells) == width == header.width < row.width
+        ):
             raise grid.error(
-                f"has {len(row.cells)} cells, expected {width}; put quotation marks round a cell "
+                f"has {row.width} cells, expected {width}; put quotation marks round a cell "
                 "that holds the separator, give each column a header, "
                 "or set `separator` or `header_row`",
                 row.line,
@@ -247,29 +268,30 @@ def _check_widths(grid: Grid, body: list[Row], header: Row) -> None:
 
 
 def _check_empty_rows(table: Table, settings: Settings) -> None:
+    header = [row for row in table.grid.rows[:TOP_ROWS] if row.line == table.header_line]
     breaks = [
         above.line + 1
-        for above, row in pairwise(table.rows)
+        for above, row in pairwise(header + table.rows)
         if row.line > above.line + 1 + sum(str(cell).count("\n") for cell in above.cells)
     ]
-    if not breaks:
+    taken = {row.line for row in table.grid.rows}
+    empty = next((line for line in breaks if line not in taken), None)
+    if empty is None:
         return
     if len(table.filled()) == 1 and not settings.skip_empty_rows:
-        taken = {row.line for row in table.grid.rows}
-        if empty := next((line for line in breaks if line not in taken), None):
-            raise table.grid.error(
-                "is empty, which in a lone column may be a missing value; "
-                "fill it in, or set `skip_empty_rows = true`",
-                empty,
-            )
-    table.note(f"empty rows skipped, the first on {table.grid.where(breaks[0])}")
+        raise table.grid.error(
+            "is empty, which in a lone column may be a missing value; "
+            "fill it in, or set `skip_empty_rows = true`",
+            empty,
+        )
+    table.note(f"empty rows skipped, the first on {table.grid.where(empty)}")
 
 
 def _check_totals(table: Table) -> None:
-    for above, row in pairwise(table.rows[-4:]):
+    for above, row in pairwise(table.rows):
         label = next(cell for cell in row.cells if cell != "")
-        under_values = _is_value(above.at(row.cells.index(label)))
-        if fold(label) in (_SUMMARIES if under_values else _TOTALS):
+        word = fold(label)
+        if word in _TOTALS or (word in _SUMMARIES and _is_value(above.at(row.cells.index(label)))):
             raise table.grid.error(
                 f"{show(label)} looks like a summary of the rows above; set `last_row` to "
                 f"{above.line} to leave it out, or to {table.rows[-1].line} to read it",

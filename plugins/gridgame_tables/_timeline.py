@@ -88,16 +88,16 @@ def _times(
     times = [_at(stamp.moment(), ZERO) for stamp in stamps]
     if (_usual_step(times) or DAY) >= DAY or not stamps[0].date:
         return times
-    if zone is None and not any(_faults(times)):
+    if zone is None and not _count_faults(times):
         return times
     options = [] if zone else [("", times)]
     for rule in [zone] if zone else map(ZoneInfo, _RULES):
         options.append((str(rule), _on_clock(stamps, rule)))
         if len(columns) == 2:
             options.append((str(rule), [_counted(stamp, rule) for stamp in stamps]))
-        if not any(_faults(options[-1][1])):
+        if not _count_faults(options[-1][1]):
             break
-    name, times = min(options, key=lambda option: sum(1 for _ in _faults(option[1])))
+    name, times = min(options, key=lambda option: _count_faults(option[1]))
     if name:
         table.note(f"clock changes as in {name}" + ("" if zone else " (guessed; see `time_zone`)"))
     return times
@@ -163,6 +163,10 @@ def _faults(times: list[dt.datetime]) -> Iterator[tuple[int, str]]:
             yield index, "gap" if span > step else "shorter step"
         elif not step and months[index - 1] > fewest and span % (7 * DAY):
             yield index, "gap"
+
+
+def _count_faults(times: list[dt.datetime]) -> int:
+    return sum(1 for _ in _faults(times if times[0] <= times[-1] else times[::-1]))
 
 
 def _within(line: Timeline, settings: Settings) -> Timeline:

@@ -85,8 +85,8 @@ def _terms(text: str) -> list[tuple[str, int]]:
     """The names in a unit, each with its power. All that follows a slash divides."""
     terms = []
     for index, part in enumerate(re.split(r"/|\bper\b", plain(text).lower().replace("_", " "))):
-        for word in re.findall(r"[^\s·*()-]+(?:(?<=\^)-\d)?", part):
-            name, power = re.findall(r"^(.+?)(?:\^?(-?\d))?$", word)[0]
+        for word in re.findall(r"[^\s·*()^\d-]+(?:\^-?\d|\d)?|\d+", part):
+            name, power = re.findall(r"^(\d+|.+?)(?:\^?(-?\d))?$", word)[0]
             if len(name) > 3 and name.removesuffix("s") in _ATOMS:
                 name = name.removesuffix("s")
             terms.append((name, int(power or 1) * (-1 if index else 1)))

@@ -16,7 +16,10 @@ _MARK_NAMES = {".": "point", ",": "comma", "/": "slash"}
 
 @attrs.frozen
 class Column:
-    """Reads the numbers of one column. `source` is their unit in the file, or empty if unknown."""
+    """Reads the numbers of one column. `source` is their unit in the file, or empty if unknown.
+
+    `beside` holds the units written in the cells themselves.
+    """
 
     table: Table
     index: int
@@ -26,6 +29,7 @@ class Column:
     target: str
     hours: Fraction | None
     factor: Fraction
+    beside: frozenset[str]
 
     def number(self, row: Row) -> int | float | None:
         """The row's number, converted and scaled, or None if its cell holds no number."""
@@ -55,15 +59,16 @@ class Column:
     def _beside(self, row: Row, unit: str) -> Fraction:
         """The factor for a number that has a unit in its own cell."""
         expected = self.source or self.target
+        if not expected and any(_units.factor(unit, other) != 1 for other in self.beside):
+            raise self.table.error("its cells are in several units; set `to_unit`", row, self.index)
         if len(_units.parse(unit).powers) == 1 and _units.same_currency(unit, expected):
             own = _units.parse(unit).size
             if own == 1 or not self.source:
                 return self.factor * own
-        found = _conversion(unit, self.target or self.source, self.hours)
+        final = self.target or (self.source if _units.parse(self.source).powers else "")
+        found = _conversion(unit, final, self.hours)
         if found is None:
-            raise self.table.error(_mismatch(unit, self.target or self.source), row, self.index)
-        if unit == "%" and not self.target:
-            found = Fraction(1, 100)
+            raise self.table.error(_mismatch(unit, final), row, self.index)
         self.table.note(f"{self.table.title(self.index)}: cells in {unit}, times {float(found):g}")
         return found
 
@@ -87,7 +92,8 @@ def open_column(
     asked = for_column(settings.to_unit, table, index)
     if asked and needed and _units.factor(asked, needed) != 1:
         raise table.grid.error(f"got `to_unit` {asked!r}, but the field is in {needed}; remove it")
-    if asked and not source and not any(p.unit for p in map(written, table.cells(index)) if p):
+    beside = frozenset(parts.unit for parts in map(written, table.cells(index)) if parts) - {""}
+    if asked and not source and not beside:
         raise table.header_error(f"{title} has no unit to convert to {asked}; set `unit`", index)
     target = needed or asked or ""
     factor = _conversion(source, target, hours) if source else Fraction(1)
@@ -104,7 +110,7 @@ def open_column(
     if settings.scale != 1:
         table.note(f"scaled by {settings.scale:g}")
     decimal = _decimal(table, index, settings)
-    return Column(table, index, settings, decimal, source, target, hours, factor)
+    return Column(table, index, settings, decimal, source, target, hours, factor, beside)
 
 
 def for_column(setting: str | dict[str, str] | None, table: Table, index: int) -> str | None:

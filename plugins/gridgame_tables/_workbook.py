@@ -113,7 +113,7 @@ def _rows(
         if left == far <= right:
             for row in range(top + 1, min(low, bottom) + 1):
                 cells[row][left] = cells[top][left]
-    return [row for i in sorted(cells) if (row := make_row(i + 1, cells[i])).cells]
+    return [made for i in sorted(cells) if (made := make_row(i + 1, cells[i])).cells]
 
 
 def _sheet_xml(archive: zipfile.ZipFile, title: str) -> bytes:
