@@ -1,5 +1,10 @@
+from ._guided import Guided as Guided
+from ._interior import InteriorPoint as InteriorPoint
+from ._interior import Monotone as Monotone
 from ._piecewise import Piecewise as Piecewise
 from ._populations import Genetic as Genetic
 from ._populations import Swarm as Swarm
+from ._potential import Potential as Potential
+from ._relaxation import BestResponse as BestResponse
+from ._relaxation import Relaxation as Relaxation
 from ._stepped import SteppedBestResponse as SteppedBestResponse
-from ._guided import Guided as Guided

@@ -9,6 +9,33 @@ gridgame_api = 1
 def gridgame_components() -> list[gg.Component]:
     return [
         gg.Component(
+            "solver",
+            "potential",
+            "gridgame_solvers:Potential",
+            "One convex programme for a potential game",
+        ),
+        gg.Component(
+            "solver",
+            "monotone",
+            "gridgame_solvers:Monotone",
+            "One convex problem for a monotone game",
+        ),
+        gg.Component(
+            "solver",
+            "interior-point",
+            "gridgame_solvers:InteriorPoint",
+            "All optimality conditions at once, as for risk-averse rivals",
+        ),
+        gg.Component(
+            "solver", "relaxation", "gridgame_solvers:Relaxation", "Nikaido-Isoda relaxation"
+        ),
+        gg.Component(
+            "solver",
+            "best-response",
+            "gridgame_solvers:BestResponse",
+            "Damped best responses in turn",
+        ),
+        gg.Component(
             "solver", "guided", "gridgame_solvers:Guided", "Best response on a market's local model"
         ),
         gg.Component(

@@ -1,3 +1,4 @@
+from ._affine import affine as affine
 from ._canonical import canonical as canonical
 from ._canonical import payoffs as payoffs
 from ._canonical import validate as validate
@@ -14,4 +15,3 @@ from ._programme import Programme as Programme
 from ._quadratic import Quadratic as Quadratic
 from ._tree import evaluate as evaluate
 from ._tree import substitute as substitute
-from ._affine import affine as affine

@@ -12,10 +12,9 @@ from gridgame._certificate import TOLERANCE, VIOLATION_TOLERANCE
 from gridgame._errors import InfeasibleError, InputError, SolverError, did_you_mean
 from gridgame._game import Game
 from gridgame.algebra._canonical import canonical, payoffs
-from gridgame.algebra._form import CanonicalForm
 from gridgame.algebra._programme import Optimum, Programme
 from gridgame.algebra._quadratic import Quadratic
-from gridgame.algebra._tree import Point, describe
+from gridgame.algebra._tree import Point
 
 #: A first solve keeps each step within this many times the largest decision in the game.
 REACH = 10.0
@@ -74,7 +73,7 @@ class Deviations:
 
     @cached_property
     def scales(self) -> np.ndarray:
-        """By player, the summed size of the terms of its expected payoff that its decisions move."""
+        """By player, the summed size of the terms of its expected payoff that it moves."""
         form, terms = self._form, self._form.payoff_terms
         sides = form.owner[terms.left], form.owner[terms.right]
         moved = np.logical_or(*((side == terms.row) | (side == form.TOTAL) for side in sides))
@@ -115,7 +114,7 @@ class Deviations:
         if best.status != "optimal" or (confined and not negligible):
             free, confined = programme.solve(), False
             if free.status == "unbounded":
-                runaway = decision_name(form, own[np.abs(best.z[own]).argmax()])
+                runaway = form.describe(own[np.abs(best.z[own]).argmax()])
             else:
                 best = self._checked(free, movers)
         z, multipliers = self._base + best.z, np.zeros(form.rows.size)
@@ -178,16 +177,6 @@ class Deviations:
             return np.zeros(len(form.names))
         true = np.array(list(payoffs(self._game, self._point).values()))
         return np.where(np.isin(np.arange(len(true)), rewritten), -form.costs(self._base) - true, 0)
-
-
-def decision_name(form: CanonicalForm, column: int) -> str:
-    """A decision's column as "player 'a' ... decision x[3]"."""
-    variable = next(v for v in form.variables if column <= form.columns[v.id][-1])
-    index = np.unravel_index(column - form.columns[variable.id][0], variable.shape, order="F")
-    place = f"[{', '.join(map(str, index))}]" if index else ""
-    return (
-        f"decision {describe(variable.name())}{place} of player {form.names[form.owner[column]]!r}"
-    )
 
 
 def unbounded(runaway: str) -> InputError:

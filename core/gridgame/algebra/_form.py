@@ -87,6 +87,10 @@ class CanonicalForm:
     def units(self) -> np.ndarray:
         """The rough size of each column when decisions are 1; an added one may be in money."""
         units = np.where(self.decisions | (self.owner < 0), 1.0, 0.0)
+        prices, terms = self.owner == PRICE, self.payoff_terms
+        traded = prices[terms.left] | prices[terms.right]
+        money, volume = terms.weight[~traded & (terms.left > 0)].sum(), terms.weight[traded].sum()
+        units[prices] = money / volume if money and volume else 1.0
         rows = self.rows.terms(self.rows.left > 0)
         while not units.all():
             rates = rows.in_units(units).largest()[rows.row] / np.abs(rows.weight)
@@ -127,6 +131,13 @@ class CanonicalForm:
     def point(self, z: np.ndarray) -> dict[Any, np.ndarray]:
         """The value of each decision and price."""
         return {v: z[self.columns[v.id]].reshape(v.shape, order="F") for v in self.variables}
+
+    def describe(self, column: int) -> str:
+        """A decision's column in words, such as "decision x[3] of player 'a'"."""
+        variable = next(v for v in self.variables if column <= self.columns[v.id][-1])
+        index = np.unravel_index(column - self.columns[variable.id][0], variable.shape, order="F")
+        place = f"[{', '.join(map(str, index))}]" if index else ""
+        return f"decision {variable.name()}{place} of player {self.names[self.owner[column]]!r}"
 
     def shadow_prices(self, multipliers: np.ndarray) -> dict[str, np.ndarray]:
         """Multipliers by row, as arrays by the name of the shared constraint."""
