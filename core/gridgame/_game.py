@@ -64,7 +64,11 @@ class Balance:
 
 @attrs.frozen(eq=False)
 class Game:
-    """Agents, the constraints they share (a list, or a dict by name), and who moves first."""
+    """Agents, the constraints they share (a list, or a dict by name), and who moves first.
+
+    `start` gives values, by variable, from which the solvers that iterate set out. Where there are
+    many equilibria it decides which one they find.
+    """
 
     agents: tuple[Agent, ...] = attrs.field(converter=_several)
     shared: Mapping[str, cp.Constraint] = attrs.field(default=(), converter=_named)
@@ -73,3 +77,4 @@ class Game:
     probabilities: np.ndarray | None = attrs.field(
         default=None, converter=attrs.converters.optional(check_probabilities), kw_only=True
     )
+    start: Mapping[cp.Variable, Any] = attrs.field(factory=dict, kw_only=True)

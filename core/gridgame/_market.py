@@ -124,7 +124,7 @@ class Exchange(ABC):
         agents = [
             self.agent(position, model.payments[position.name], model.given.get(position.name, ()))
             for position in self.positions
-            if position.decisions
+            if position.decisions and position.name not in self.followers
         ]
         return Game(
             [*agents, *model.operators],

@@ -130,7 +130,8 @@ class Referee:
 
     def _settle_model(self, exchange: Exchange, model: MarketModel, found: Attempt) -> Outcome:
         point = found.solution.point
-        decisions = {name: exchange.book.flatten(name, point) for name in exchange.book.positions}
+        movers = [name for name in exchange.book.positions if name not in exchange.followers]
+        decisions = {name: exchange.book.flatten(name, point) for name in movers}
         posted = {balance.name: point[balance.price] for balance in model.balances}
         outcome = self.outcome(exchange, decisions, found, posted)
         checks = [Certificate(notes=model.notes), _agreement(outcome, model, point)]

@@ -17,15 +17,22 @@ from gridgame.algebra._tree import Point, describe
 
 
 def feasible_point(game: Game) -> dict[Any, np.ndarray]:
-    """A point near zero that meets all affine constraints, and all that are convex jointly.
+    """The point nearest `game.start`, or zero, that meets all jointly convex constraints.
 
     Raises InfeasibleError naming the players and constraints that conflict.
     """
     form = canonical(game)
     rows, equal, cones, kept = _constraints(form)
     own = form.decisions.nonzero()[0]
+    distance = Quadratic(1, np.zeros_like(own), own, own, np.ones(len(own)))
+    if game.start:
+        z = form.vector({v: game.start.get(v, 0.0) for v in form.variables})
+        excess = [np.where(equal, np.abs(rows(z)), rows(z)), form.lower - z, z - form.upper]
+        if not cones and np.concatenate(excess).max() <= 1e-9 * np.abs(z).max():
+            return form.point(z)
+        distance += Quadratic.columns(own).scale(-2 * z[own]).total()
     nearest = Programme(
-        cost=Quadratic(1, np.zeros_like(own), own, own, np.ones(len(own))),
+        cost=distance,
         rows=rows,
         equal=equal,
         lower=form.lower,
