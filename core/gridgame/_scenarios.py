@@ -53,6 +53,8 @@ class Scenarios:
     `metrics` and `notes` go into the result, such as the distance that a reduction cost.
     """
 
+    kind: ClassVar[str] = "scenarios"
+
     values: Mapping[str, np.ndarray] = attrs.field(factory=dict, converter=_factors)
     probabilities: np.ndarray = attrs.field(default=(1.0,), converter=_probabilities)
     metrics: Mapping[str, float] = attrs.field(factory=dict, kw_only=True)
