@@ -1,0 +1,2 @@
+from ._grid import Grid as Grid
+from ._market import Microgrid as Microgrid
