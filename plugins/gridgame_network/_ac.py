@@ -187,7 +187,8 @@ class ACProgram(Program):
         broken = self.names(worst[excess[worst] > min(1e-6, excess.max() / 2)])
         tight = np.flatnonzero((abs(excess) < 1e-6) & (lower < upper))
         message = f"Ipopt found no AC dispatch: its nearest point breaks {listing(broken, 5)}"
-        if binding := self.names(tight[np.argsort(-abs(y[tight]))]):
+        strongest = self.names(tight[np.argsort(-abs(y[tight]))])
+        if binding := [name for name in strongest if name not in broken]:
             message += f", held back by {listing(binding, 5)}"
         return message + ". This is local evidence, not a proof that none exists"
 

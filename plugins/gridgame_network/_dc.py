@@ -149,8 +149,8 @@ class DCProgram(Program):
         solution = highs.getSolution()
         broken = np.reshape(solution.col_value[self.size :], (2, rows))[:, :buses].sum(axis=0)
         weights = np.abs(solution.row_dual + solution.col_dual[: self.size])
-        limits = listing(self.names(buses + np.flatnonzero(weights[buses:] > 1e-7)))
-        message = f"no DC dispatch meets the load within {limits or 'the fixed angles'}"
+        limits = listing(self.names(np.flatnonzero((weights > 1e-7) & (lower < upper))))
+        message = f"no DC dispatch meets the load within {limits or 'the fixed outputs and angles'}"
         if short := [self.network.buses[bus].name for bus in np.flatnonzero(broken > 1e-9)]:
             amount = broken.sum() * self.base
             message += f"; the nearest is {amount:,.6g} MW out of balance, at bus {listing(short)}"

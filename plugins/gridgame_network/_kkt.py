@@ -73,20 +73,27 @@ class KKT:
         return border, self._lu.solve(border)
 
     def multiplier_changes(self, shifts: np.ndarray) -> np.ndarray:
-        """dy of the first rows when their bounds move by each column of `shifts`.
-
-        Where dependent rows cannot follow a shift, the multipliers would jump. That part of the
-        solution grows as 1 / REGULARISATION and is projected out, which leaves the slope.
-        """
+        """dy of the first rows when their bounds move by each column of `shifts`."""
         rows = self._rows[self._rows < len(shifts)]
         span = slice(self._size, self._size + len(rows))
-        wanted = np.zeros((len(self._shift), shifts.shape[1]), order="F")
-        wanted[span] = shifts[rows]
-        step = self._lu.solve(wanted)
-        missed = REGULARISATION * abs(step).max(axis=0, initial=0)
-        jumps = missed > 1e-4 * abs(shifts).max(axis=0)
-        for _ in range(3 * jumps.any()):
-            step[:, jumps] -= self._lu.solve(self._shift[:, None] * step[:, jumps])
         changes = np.zeros(shifts.shape)
-        changes[rows] = step[span]
+        # A few columns at a time stay in the processor's cache.
+        for first in range(0, shifts.shape[1], 32):
+            moves = shifts[rows, first : first + 32]
+            wanted = np.zeros((len(self._shift), moves.shape[1]), order="F")
+            wanted[span] = moves
+            step = self._lu.solve(wanted)
+            if REGULARISATION * abs(step[span]).max() > 1e-6 * abs(moves).max():
+                step = self._unregularised(step)
+            changes[rows, first : first + 32] = step[span]
         return changes
+
+    def _unregularised(self, step: np.ndarray) -> np.ndarray:
+        """The slope alone, where dependent rows cannot follow a shift and multipliers would jump.
+
+        T = (factorised matrix)^-1 (regularisation) is 1 on such a jump and small on the rest, whose
+        exact value is (1 - T)^-1 step. (1 - T)^3 (1 + 4 T) matches that and removes the jump.
+        """
+        for weight in (4, -1, -1, -1):
+            step = step + weight * self._lu.solve(self._shift[:, None] * step)
+        return step

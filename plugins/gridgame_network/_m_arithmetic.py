@@ -153,20 +153,16 @@ class Expression:
         return value
 
     def _cells(self, table: np.ndarray) -> tuple[np.ndarray, ...]:
-        rows = self._positions(table.shape[0])
-        if not self._take(","):
-            raise self.refuse("only indexing by (rows, columns) is supported")
-        columns = self._positions(table.shape[1])
-        self.expect(")")
+        rows, columns = self._positions(table.shape[0], ","), self._positions(table.shape[1], ")")
         self._check_size(len(rows) * len(columns))
         return np.ix_(rows, columns)
 
-    def _positions(self, count: int) -> np.ndarray:
-        if self._take(":"):
-            return np.arange(count)
+    def _positions(self, count: int, closer: str) -> np.ndarray:
         self._ends.append(count)
-        positions = self._range().ravel(order="F")
+        positions = np.arange(1, count + 1) if self._take(":") else self._range().ravel(order="F")
         self._ends.pop()
+        if not self._take(closer):
+            raise self.refuse("only indexing by (rows, columns) is supported")
         for position in positions[~np.isin(positions, np.arange(1, count + 1))]:
             raise self.refuse(f"got index {position:g}, expected a whole number from 1 to {count}")
         return positions.astype(int) - 1

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import gridgame as gg
+from gridgame_network._rows import UNLIMITED
 
 Fields = dict[str, Any]
 
@@ -48,10 +49,10 @@ def branch(row: list[float]) -> Fields:
 
 def generator(row: list[float]) -> Fields:
     at, _, _, most, least, _, _, status, capacity, minimum = row[:10]
-    fields = {
+    fields: Fields = {
         "bus": _bus_number(at),
-        "capacity": capacity,
-        "minimum": minimum,
+        "capacity": _capped(capacity),
+        "minimum": _capped(minimum),
         "min_reactive": _finite(least),
         "max_reactive": _finite(most),
         "in_service": _is_on(status),
@@ -70,15 +71,14 @@ def generator(row: list[float]) -> Fields:
 
 
 def dc_line(row: list[float]) -> Fields:
-    names = (
-        "minimum capacity min_reactive_from max_reactive_from min_reactive_to max_reactive_to "
-        "fixed_loss loss_rate"
-    )
+    limits = "minimum capacity min_reactive_from max_reactive_from min_reactive_to max_reactive_to"
     return {
         "from_bus": _bus_number(row[0]),
         "to_bus": _bus_number(row[1]),
         "in_service": _is_on(row[2]),
-        **dict(zip(names.split(), row[9:17], strict=True)),
+        **dict(zip(limits.split(), map(_capped, row[9:15]), strict=True)),
+        "fixed_loss": row[15],
+        "loss_rate": row[16],
     }
 
 
@@ -132,3 +132,7 @@ def _is_on(status: float) -> bool:
 
 def _finite(limit: float) -> float | None:
     return None if math.isinf(limit) else limit
+
+
+def _capped(limit: float) -> float:
+    return math.copysign(UNLIMITED, limit) if math.isinf(limit) else limit

@@ -36,6 +36,7 @@ COLUMNS = {
     ),
 }
 _HARMLESS = {"end", "endfunction", "disp", "fprintf", "clc", "format"}
+_CONTROL = {"if", "for", "parfor", "while", "switch"}
 
 
 class Script:
@@ -60,7 +61,7 @@ class Script:
 
     def _follow(self, tokens: list[Token]) -> None:
         first, kinds = tokens[0], [token.kind for token in tokens]
-        split = kinds.index("=") if "=" in kinds else 0
+        split = kinds.index("=") if "=" in kinds and first.text not in _CONTROL else 0
         left, right = tokens[:split], tokens[split + 1 :]
         if first.text == "function":
             self.outputs = [token.text for token in left[1:] if token.kind == "name"]
@@ -101,7 +102,9 @@ class Script:
             self.row_lines[name], self.changes[name] = expression.row_lines, []
         for field in [key for key in self.variables if key.startswith(f"{name}.")]:
             del self.variables[field]
-        self.variables[name], self.lines[name] = value, line
+        empty_struct = [token.text for token in right] in (["struct"], ["struct", "(", ")"])
+        self.variables[name] = np.zeros((0, 0)) if empty_struct and not left[1:] else value
+        self.lines[name] = line
 
     def _with_cells(self, left: list[Token], value: np.ndarray | str) -> np.ndarray:
         expression = Expression(left, self.variables)

@@ -51,6 +51,10 @@ class MatpowerReader:
     kind: ClassVar[str] = "m"
 
     def read(self, path: Path, wanted: gg.Wanted) -> gg.Reading:
+        unit = wanted.columns.get("load") or wanted.columns.get("capacity") or wanted.unit
+        if unit in ("W", "kW", "GW"):
+            message = f"a MATPOWER case is in MW and the study in {unit}; state the study in MW"
+            raise gg.InputError(message, file=path)
         _, reading = read_case(path)
         if wanted.shape == "object":
             return reading
@@ -85,6 +89,7 @@ class _Case:
         if len(outputs) > 1 or (not outputs and "bus" in script.variables):
             self._prefix = ""
             self._names = dict(zip(_VERSION_1, outputs or _VERSION_1, strict=False))
+            self._names |= {name: name for name in outputs if name in _VERSION_1}
         else:
             if isinstance(whole := script.variables.get(struct), gg.InputError):
                 raise whole

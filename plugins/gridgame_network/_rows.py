@@ -4,10 +4,16 @@ from itertools import pairwise
 from typing import ClassVar
 
 import attrs
+import numpy as np
 
 import gridgame as gg
 
 Points = tuple[tuple[float, float], ...]
+
+#: A limit on output this large counts as none. It stands for Inf, which a study cannot hold.
+UNLIMITED = 1e9
+#: The first words of the fields that may be -inf, and of those that may be inf.
+_OPEN_ENDED = (("min", "minimum"), ("max", "capacity", "limit"))
 
 
 @attrs.frozen(kw_only=True)
@@ -33,6 +39,7 @@ class Bus:
     in_service: bool = gg.field("False switches off the bus and all that is on it", default=True)
 
     def __attrs_post_init__(self) -> None:
+        _check_finite(self)
         _check_order(self, "min_voltage", "max_voltage")
 
 
@@ -61,6 +68,7 @@ class Branch:
     in_service: bool = gg.field("False switches the branch off", default=True)
 
     def __attrs_post_init__(self) -> None:
+        _check_finite(self)
         if not self.in_service:
             return
         _check_order(self, "min_angle", "max_angle")
@@ -105,6 +113,7 @@ class Generator:
     in_service: bool = gg.field("False switches the unit off", default=True)
 
     def __attrs_post_init__(self) -> None:
+        _check_finite(self)
         if not self.in_service:
             return
         _check_order(self, "minimum", "capacity")
@@ -141,12 +150,23 @@ class DCLine:
     in_service: bool = gg.field("False switches the line off", default=True)
 
     def __attrs_post_init__(self) -> None:
+        _check_finite(self)
         if not self.in_service:
             return
         _check_order(self, "minimum", "capacity")
         _check_order(self, "min_reactive_from", "max_reactive_from")
         _check_order(self, "min_reactive_to", "max_reactive_to")
         _check_curve(self.cost_points, "cost_points")
+
+
+def _check_finite(row: attrs.AttrsInstance) -> None:
+    """Only a limit may be infinite, and only on the side that lifts it."""
+    for field in attrs.fields(type(row)):
+        value, word = getattr(row, field.name), field.name.partition("_")[0]
+        if isinstance(value, tuple) and value and not np.isfinite(value).all():
+            raise gg.InputError("got inf, expected finite numbers", (field.name,))
+        if value in (np.inf, -np.inf) and word not in _OPEN_ENDED[value > 0]:
+            raise gg.InputError(f"got {value}, expected a finite number", (field.name,))
 
 
 def _check_order(row: object, lower: str, upper: str) -> None:

@@ -9,8 +9,8 @@ from scipy import sparse
 import gridgame as gg
 from gridgame_network._dc_model import dc_line_injections
 from gridgame_network._network import Network
-from gridgame_network._rows import DCLine, Generator, Points
-from gridgame_network._topology import Topology
+from gridgame_network._rows import UNLIMITED, DCLine, Generator, Points
+from gridgame_network._topology import Topology, column
 
 
 @attrs.frozen
@@ -55,10 +55,8 @@ class Supply:
 
         self.size = len(outputs)
         self.names = [output.name for output in outputs]
-        self.lower = (
-            np.array([-np.inf if o.least is None else o.least for o in outputs]) / self.base
-        )
-        self.upper = np.array([np.inf if o.most is None else o.most for o in outputs]) / self.base
+        self.lower = _limits(outputs, "least", -np.inf) / self.base
+        self.upper = _limits(outputs, "most", np.inf) / self.base
         self.costs = self._coefficients(outputs)
         self.rows = self._matrix(rows)
         self.row_names = [row.name for row in rows]
@@ -93,6 +91,11 @@ class Supply:
         return sparse.csr_array((joined.data, joined.indices + first, joined.indptr), shape)
 
 
+def _limits(outputs: list[_Output], field: str, none: float) -> np.ndarray:
+    limits = column(outputs, field, none)
+    return np.where(abs(limits) < UNLIMITED, limits, none)
+
+
 def _active_outputs(network: Network, topology: Topology) -> list[_Output]:
     outputs = []
     for row, (name, unit) in enumerate(
@@ -114,13 +117,13 @@ def _active(name: str, row: Generator | DCLine, on: bool) -> _Output:
     if not on:
         return _Output("")
     costs = (row.fixed_cost, row.cost or 0.0, row.quadratic_cost, *row.higher_costs)
-    return _Output(f"the output of {name}", row.minimum, row.capacity, costs, row.cost_points)
+    return _Output(f"the output limit of {name}", row.minimum, row.capacity, costs, row.cost_points)
 
 
 def _reactive_outputs(network: Network, topology: Topology) -> list[_Output]:
     outputs = [
         _Output(
-            f"the reactive output of generator {name}",
+            f"the reactive limit of generator {name}",
             unit.min_reactive,
             unit.max_reactive,
             unit.reactive_costs,
@@ -134,7 +137,7 @@ def _reactive_outputs(network: Network, topology: Topology) -> list[_Output]:
     ]
     for end in ("from", "to"):
         for line, on in zip(network.dc_lines, topology.dc_lines.on, strict=True):
-            name = f"the reactive output of DC line {line.from_bus}-{line.to_bus}"
+            name = f"the reactive limit of DC line {line.from_bus}-{line.to_bus}"
             limits = (getattr(line, f"{side}_reactive_{end}") for side in ("min", "max"))
             outputs.append(_Output(name, *limits) if on else _Output(""))
     return outputs
@@ -173,7 +176,7 @@ def _typical_price(outputs: list[_Output]) -> float:
     prices = [slope for output in outputs for slope in _slopes(output.points)]
     for output in outputs:
         if output.costs:
-            level = output.most if output.most and np.isfinite(output.most) else 1.0
+            level = output.most if output.most and output.most < UNLIMITED else 1.0
             prices.append(output.costs[1] + output.costs[2] * level)
     sizes = [abs(price) for price in prices if price]
     return float(np.median(sizes)) if sizes else 1.0
