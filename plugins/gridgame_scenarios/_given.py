@@ -109,7 +109,7 @@ class History:
             raise gg.InputError(
                 f"has {has}: {whole:,} days of {length} and {over} over, expected whole days. "
                 f"Set skip = {self.skip + over} if the first day is incomplete, or days = {whole} "
-                "if the last is; a change of the clocks also adds or removes an hour",
+                "if the last is; for days of 23 or 25 hours, set clock_change beside the file",
                 place,
             )
         return self.days or whole

@@ -1,7 +1,9 @@
 """Scenarios from an orthogonal array, weighted so that every factor keeps its probabilities."""
 
+import heapq
 import math
-from typing import ClassVar
+from collections.abc import Iterator
+from typing import ClassVar, NamedTuple
 
 import attrs
 import numpy as np
@@ -12,6 +14,9 @@ from gridgame_scenarios._orthogonal import MAX_FACTORS, MAX_RUNS, smallest_array
 
 #: Labellings of the levels to try in a small array. A larger one gets fewer.
 _LABELLINGS = 32
+#: Symbols in a column of the finer arrays, for when a symbol for each level is not enough.
+_SYMBOLS = (3, 4, 5, 7, 9, 11, 16, 19, 31, 41, 61, 97)
+_ADVICE = "use fewer factors or levels"
 
 
 @attrs.frozen(kw_only=True)
@@ -23,8 +28,11 @@ class Taguchi(Factored):
     """
 
     kind: ClassVar[str] = "taguchi"
-    minimum_runs: int = gg.field(
-        "Use an array with at least this many runs", default=1, minimum=1, maximum=MAX_RUNS
+    max_correlation: float = gg.field(
+        "Take a larger array if the weights would correlate two factors by more than this",
+        default=1.0,
+        minimum=0,
+        maximum=1,
     )
 
     def scenarios(self, periods: int, seed: int = 0) -> gg.Scenarios:
@@ -33,59 +41,109 @@ class Taguchi(Factored):
             message = f"got {len(self.factors):,} factors, expected at most {MAX_FACTORS:,}"
             raise gg.InputError(f'{message}; use kind = "sample"', ("factors",))
         width, counts = self._width(periods), self._level_counts()
-        array = self._array(counts, self.minimum_runs, width)
-        smallest = len(array)
+        gg.Scenarios.check_size(sum(counts) - len(counts) + 1, width, len(counts), _ADVICE)
         levels, probabilities = self._levels()
-        while (fit := _fit(array, list(levels.values()), probabilities)) is None:
-            array = self._array(counts, math.ceil(1.3 * len(array)), width)
-        correlation, runs, weights = fit
-        note = (
-            f"An orthogonal array of {len(runs):,} runs stands for the tree and misses its tails."
+        for tried, array in enumerate(_arrays(counts)):
+            gg.Scenarios.check_size(len(array), width, len(counts), _ADVICE)
+            fit = _fit(array, list(levels.values()), probabilities)
+            if fit and fit.correlation <= self.max_correlation + 1e-9:
+                return gg.Scenarios(
+                    at_levels(levels, fit.runs),
+                    fit.weights,
+                    metrics={"scenario_correlation": fit.correlation},
+                    notes=(_note(fit, math.prod(counts), grown=tried > 0),),
+                )
+        raise gg.InputError(
+            f"no array of at most {MAX_RUNS:,} runs was found that keeps these probabilities "
+            'within max_correlation; use kind = "sample"',
+            ("factors",),
         )
-        if len(runs) == math.prod(counts):
-            note = f"The orthogonal array is the whole tree of {len(runs):,} scenarios."
-        if len(runs) > smallest:
-            note += f" No weights were found for {smallest} runs that keep the probabilities."
-        metrics = {"scenario_correlation": correlation}
-        return gg.Scenarios(at_levels(levels, runs), weights, metrics=metrics, notes=(note,))
 
-    def _array(self, counts: list[int], runs: int, width: int) -> np.ndarray:
-        """The smallest array of at least so many runs, or the whole tree if that is no larger."""
-        array = smallest_array(counts, runs)
-        if math.prod(counts) <= (MAX_RUNS if array is None else len(array)):
-            array, _ = combinations([np.ones(count) for count in counts])
-        if array is None:
-            raise gg.InputError(
-                f"no array of at most {MAX_RUNS:,} runs was found for these levels and "
-                'probabilities; use kind = "sample"',
-                ("factors",),
-            )
-        gg.Scenarios.check_size(len(array), width, len(counts), "use fewer factors or levels")
-        return array
+
+class _Fit(NamedTuple):
+    """Each run's levels and weight, and the largest correlation that they leave between factors."""
+
+    runs: np.ndarray
+    weights: np.ndarray
+    correlation: float
+
+
+def _note(fit: _Fit, leaves: int, grown: bool) -> str:
+    note = (
+        f"An orthogonal array of {len(fit.runs):,} runs stands for the tree and misses its tails."
+    )
+    if len(fit.runs) == leaves:
+        note = f"The orthogonal array is the whole tree of {leaves:,} scenarios."
+    if grown:
+        note += " No fitting weights were found for a smaller one."
+    if fit.correlation > 0.1:
+        note += (
+            f" Its weights correlate two factors by {fit.correlation:.2f}; "
+            "set max_correlation to lower that with more runs."
+        )
+    return note
+
+
+def _arrays(counts: list[int]) -> Iterator[np.ndarray]:
+    """Arrays to try, from the smallest. The last is the whole tree, once that is no larger."""
+
+    def plain() -> Iterator[np.ndarray]:
+        runs = 1
+        for _ in range(3):
+            if (array := smallest_array(counts, runs)) is None:
+                return
+            yield array
+            runs = math.ceil(1.3 * len(array))
+
+    # A likely level can take several of a finer column's symbols: Taguchi's dummy levels.
+    finer = (smallest_array([n] * len(counts)) for n in _SYMBOLS if n > max(counts))
+    leaves = math.prod(counts)
+    for array in heapq.merge(plain(), (found for found in finer if found is not None), key=len):
+        if len(array) >= leaves:
+            break
+        yield array
+    if leaves <= MAX_RUNS:
+        yield combinations([np.ones(count) for count in counts])[0]
 
 
 def _fit(
     array: np.ndarray, levels: list[np.ndarray], probabilities: list[np.ndarray]
-) -> tuple[float, np.ndarray, np.ndarray] | None:
-    """The correlation left between factors, the runs and their weights; None if no weights fit.
+) -> _Fit | None:
+    """The best weighted runs that this array gives, or None if no weights were found.
 
     Which symbol of a column stands for which level is free. It decides whether weights exist and
-    how much they correlate the factors, so several labellings are tried and the best is kept.
+    how much they correlate the factors, so several labellings are tried.
     """
     if len(array) == math.prod(map(len, probabilities)):
-        return 0.0, *combinations(probabilities)
-    if all(np.ptp(chances) < 1e-15 for chances in probabilities):
-        return 0.0, array, np.full(len(array), 1 / len(array))
+        return _Fit(*combinations(probabilities), 0.0)
+    labels = list(map(_labels, probabilities, array.max(axis=0) + 1))
+    pairs = zip(labels, probabilities, strict=True)
+    if all(np.abs(np.bincount(own) / len(own) - p).max() < 1e-15 for own, p in pairs):
+        return _Fit(_relabel(array, labels), np.full(len(array), 1 / len(array)), 0.0)
     rng = np.random.default_rng(0)
     work = len(array) * sum(map(len, probabilities)) ** 2
     fits = []
-    for attempt in range(max(1, min(_LABELLINGS, 10**8 // work))):
-        # The first labelling makes one run of the likeliest levels, which skewed factors need.
-        labels = [rng.permutation(len(p)) if attempt else np.argsort(-p) for p in probabilities]
-        runs = np.column_stack([own[column] for own, column in zip(labels, array.T, strict=True)])
+    for _ in range(max(1, min(_LABELLINGS, 10**8 // work))):
+        runs = _relabel(array, labels)
         if (weights := _weights(runs, probabilities)) is not None:
-            fits.append((_correlation(runs, levels, weights), runs, weights))
-    return min(fits, key=lambda fit: round(fit[0], 9), default=None)
+            fits.append(_Fit(runs, weights, _correlation(runs, levels, weights)))
+        labels = [rng.permutation(own) for own in labels]
+    return min(fits, key=lambda fit: round(fit.correlation, 9), default=None)
+
+
+def _labels(probabilities: np.ndarray, symbols: int) -> np.ndarray:
+    """The level for each symbol. Spare symbols go to the levels furthest below their share.
+
+    The likeliest level comes first, which makes one run of them all; skewed factors need that run.
+    """
+    labels = np.argsort(-probabilities, kind="stable").tolist()
+    while len(labels) < symbols:
+        labels.append(int((symbols * probabilities - np.bincount(labels)).argmax()))
+    return np.array(labels)
+
+
+def _relabel(array: np.ndarray, labels: list[np.ndarray]) -> np.ndarray:
+    return np.column_stack([own[column] for own, column in zip(labels, array.T, strict=True)])
 
 
 def _weights(runs: np.ndarray, probabilities: list[np.ndarray]) -> np.ndarray | None:

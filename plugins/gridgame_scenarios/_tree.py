@@ -7,8 +7,9 @@ import attrs
 import numpy as np
 
 import gridgame as gg
+from gridgame_scenarios._backward import MAX_PATHS, backward_reduction
 from gridgame_scenarios._factored import Factored, at_levels, combinations
-from gridgame_scenarios._forward import MAX_PATHS, forward_selection
+from gridgame_scenarios._forward import forward_selection
 from gridgame_scenarios._paths import as_paths, default_scales
 
 
@@ -90,6 +91,8 @@ class StageTree(Factored):
         scales = default_scales(branches, chances)
         values = {name: np.empty((1, 0)) for name in levels}
         weights, bound = np.ones(1), 0.0
+        # Dropping is the quicker way when a quarter or more of the paths stay.
+        reduce = backward_reduction if len(chances) <= 4 else forward_selection
         for period in range(periods):
             parent, child = np.divmod(np.arange(len(weights) * len(chances)), len(chances))
             values = {
@@ -98,7 +101,7 @@ class StageTree(Factored):
             }
             weights = weights[parent] * chances[child]
             if len(weights) > self.count:
-                kept = forward_selection(as_paths(values, scales), weights, keep=self.count)
+                kept = reduce(as_paths(values, scales), weights, keep=self.count)
                 values = {name: array[kept.indices] for name, array in values.items()}
                 weights = kept.probabilities
                 # By the triangle inequality, the stages' distances add up to a bound.

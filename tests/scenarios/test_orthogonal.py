@@ -118,7 +118,13 @@ def test_six_uneven_factors_fit_in_eighteen_runs():
     correlation = covariance / np.sqrt(np.outer(np.diag(covariance), np.diag(covariance)))
     largest = np.abs(correlation - np.eye(6)).max()
     assert found.metrics["scenario_correlation"] == pytest.approx(largest)
-    assert len(taguchi_keeping(probabilities, minimum_runs=27)) == 27
+    larger = taguchi_keeping(probabilities, max_correlation=0.05)
+    assert larger.metrics["scenario_correlation"] <= 0.05 < largest
+    assert len(larger) < 729
+
+
+def test_many_uneven_factors_fit():
+    assert len(taguchi_keeping(np.random.default_rng(0).dirichlet([5] * 3, size=40))) < 1000
 
 
 @given(st.lists(st.lists(st.integers(1, 20), min_size=1, max_size=4), min_size=1, max_size=6))
@@ -130,7 +136,7 @@ def test_the_array_grows_when_no_weights_fit():
     """In L4, two factors that are nearly always at one level would settle the third."""
     found = taguchi_keeping([[0.9, 0.1], [0.9, 0.1], [0.5, 0.5]])
     assert len(found) == 8
-    assert "No weights were found for 4 runs" in found.notes[0]
+    assert "No fitting weights were found for a smaller one" in found.notes[0]
 
 
 def test_forty_factors_need_only_81_runs():
