@@ -1,0 +1,2 @@
+from ._market import Demand as Demand
+from ._market import Pool as Pool
