@@ -63,6 +63,8 @@ def _atoms() -> dict[str, tuple[Fraction | int, dict[str, int]]]:
         ("toman تومان", 10, {"irr": 1}),
         ("m", 1, {"m": 1}),
         ("km", 1000, {"m": 1}),
+        ("degree deg °", 1, {"degree": 1}),
+        *((name, 1, {name: 1}) for name in ("rad", "ohm", "ω", "ka", "hp", "mph", "knot", "mmbtu")),
         ("kg", 1, {"kg": 1}),
         ("t", 1000, {"kg": 1}),
     ]

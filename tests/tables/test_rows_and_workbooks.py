@@ -162,3 +162,16 @@ def test_damaged_workbooks(tmp_path, kept, message):
     path.write_bytes(path.read_bytes()[:kept])
     with pytest.raises(gg.InputError, match=message):
         WorkbookReader().read(path, SERIES)
+
+
+def test_opendocument(tmp_path):
+    rows = "".join(
+        f"<table:table-row><table:table-cell office:value-type={cell}</table:table-cell>"
+        "</table:table-row>"
+        for cell in ('"string"><text:p>load_kw</text:p>', '"float" office:value="1500">')
+    )
+    with zipfile.ZipFile(tmp_path / "data.ods", "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        archive.writestr("content.xml", f'<table:table table:name="S">{rows}</table:table>')
+    assert WorkbookReader().read(tmp_path / "data.ods", gg.Wanted("series", "MW")).data == [1.5]

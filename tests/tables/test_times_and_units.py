@@ -182,6 +182,7 @@ def test_units_are_converted(tmp_path, header, target, settings, expected):
         ("Price (XOF/MWh)\n5", "$/MWh", "got XOF/MWh"),
         ("Load [MW]\n5", "$/MWh", "got MW, expected"),
         ("Load [MVA]\n5", "MW", "got MVA"),
+        ("Reactance (ohms)\n5", "p.u.", "got ohms"),
         ("Load [hp]\n5", "MW", "got hp"),
         ("Load [MWh]\n5", "MW", "file_step"),
     ],
