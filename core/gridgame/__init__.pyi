@@ -3,6 +3,7 @@ from ._book import Orders as Orders
 from ._certificate import Certificate as Certificate
 from ._certify import certify as certify
 from ._charts import Chart as Chart
+from ._cli._common import command_study as command_study
 from ._errors import GridgameError as GridgameError
 from ._errors import InfeasibleError as InfeasibleError
 from ._errors import InputError as InputError

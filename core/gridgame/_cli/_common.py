@@ -3,13 +3,17 @@
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import Annotated, Any
+from contextlib import contextmanager, redirect_stdout
+from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
 from gridgame._changes import parse_value
 from gridgame._errors import InputError
+from gridgame._run import Run
+
+if TYPE_CHECKING:
+    from gridgame._study import Study
 
 Changes = Annotated[
     list[str] | None,
@@ -50,3 +54,19 @@ def progress() -> Iterator[Callable[[str], None]]:
             print(message, file=sys.stderr, flush=True)
 
     yield log
+
+
+@contextmanager
+def command_study(
+    source: str, changes: Sequence[str] | None = None
+) -> Iterator[tuple["Study", Run]]:
+    """For a command: the study with its `--set` changes, and a run that shows progress.
+
+    Inside, input errors get the study's file and line, and whatever is printed goes to standard
+    error, so that it cannot end up in the command's JSON.
+    """
+    from gridgame._study_file import StudyFile
+
+    file = StudyFile(source, parse_changes(changes))
+    with redirect_stdout(sys.stderr), progress() as show, file.locating():
+        yield file.study, Run(progress=show)
