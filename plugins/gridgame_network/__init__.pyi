@@ -1,3 +1,13 @@
+from ._adequacy._analysis import AdequacyAnalysis as AdequacyAnalysis
+from ._adequacy._assess import Adequacy as Adequacy
+from ._adequacy._assess import LossOfLoad as LossOfLoad
+from ._adequacy._assess import assess_adequacy as assess_adequacy
+from ._adequacy._curves import HourlyLoad as HourlyLoad
+from ._adequacy._curves import LoadCalendar as LoadCalendar
+from ._adequacy._curves import LoadCurve as LoadCurve
+from ._adequacy._curves import LoadLevels as LoadLevels
+from ._adequacy._curves import Season as Season
+from ._adequacy._states import Outages as Outages
 from ._dc_model import DCModel as DCModel
 from ._matpower import read_matpower as read_matpower
 from ._network import Network as Network

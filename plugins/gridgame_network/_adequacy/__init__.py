@@ -1,0 +1,1 @@
+"""Loss of load under forced outages of generators and branches."""
