@@ -165,7 +165,7 @@ def _check_finite(row: attrs.AttrsInstance) -> None:
         value, word = getattr(row, field.name), field.name.partition("_")[0]
         if isinstance(value, tuple) and value and not np.isfinite(value).all():
             raise gg.InputError("got inf, expected finite numbers", (field.name,))
-        if value in (np.inf, -np.inf) and word not in _OPEN_ENDED[value > 0]:
+        if value in (np.inf, -np.inf) and word not in _OPEN_ENDED[int(value > 0)]:
             raise gg.InputError(f"got {value}, expected a finite number", (field.name,))
 
 
