@@ -57,5 +57,5 @@ def charts(result: gg.Result) -> Iterator[gg.Chart]:
             series="effect",
             x_title="Coalition",
             y_title=f"Gain over its members apart ({units['money']})",
-            caption="Netting is measured at unchanged prices; market power is what remains.",
+            caption="Market power is the gain if each member still settled its own imbalance.",
         )

@@ -141,16 +141,17 @@ class _Schedule:
 
     def _solve(self, objective: Any, constraints: list[cp.Constraint]) -> float | None:
         """The maximum, with the variables left at it; None if nothing is feasible."""
-        problem = cp.Problem(cp.Maximize(objective), constraints)
+        goal = cp.Maximize(objective)
         options: dict[str, Any] = {"solver": cp.CLARABEL}
-        if problem.objective.expr.is_pwl():
+        if goal.expr.is_pwl():
             options = {"solver": cp.HIGHS, "mip_rel_gap": _GAP, "mip_abs_gap": 0.0}
             options["mip_feasibility_tolerance"] = 1e-8
         if self.run.remaining is not None:
             options["time_limit"] = self.run.remaining
         try:
             with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # the status below says the same
+                warnings.simplefilter("ignore")  # about size, or what the status says too
+                problem = cp.Problem(goal, constraints)
                 problem.solve(canon_backend=cp.SCIPY_CANON_BACKEND, **options)
         except cp.SolverError as error:
             raise gg.SolverError(f"the commitment failed: {error}") from None

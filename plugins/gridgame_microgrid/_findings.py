@@ -46,6 +46,7 @@ def common_findings(
             "consumed": (np.maximum(-power, 0) * weights).sum(axis=(1, 2)),
         }
     )
+    energy = tidy(energy)
     outside = np.array([owner in grids.names for owner, _ in net], dtype=bool)
     shifted = [
         (series * weights).sum()
@@ -71,6 +72,13 @@ def common_findings(
         },
         units=_UNITS,
     )
+
+
+def tidy(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with zeros in place of what is only a solver's rounding error."""
+    numbers = table.select_dtypes(float)
+    noise = numbers.abs() <= 1e-9 * numbers.abs().max(axis=None)
+    return table.assign(**numbers.mask(noise, 0.0))
 
 
 def _short_names(paths: list[tuple[str, str]]) -> list[str]:

@@ -53,7 +53,7 @@ class Pool(gg.Exchange):
         self.sell, self.buy = self.grids.sell.min(axis=0), self.grids.buy.max(axis=0)
         price = np.broadcast_to(setting.values(market.price, "price"), setting.shape)
         self._intercept = (setting.scenarios.probabilities @ price)[None]
-        self._slope = setting.values(market.slope or 0.0, "slope")
+        self.slope = setting.values(market.slope or 0.0, "slope")
         self._reach = np.zeros((2, *setting.shape))
         amended = [p if p.name in self.followers else self._admit(p, setting) for p in positions]
         super().__init__(setting, amended)
@@ -64,8 +64,8 @@ class Pool(gg.Exchange):
         prices, payments = np.empty_like(accepted), np.empty_like(accepted)
         rows = [self.book.rows[position.name] for position in self.traders]
         sold = accepted[[at.stop - 1 for at in rows]].sum(axis=0)
-        price = self._intercept - self._slope * sold
-        deficit = np.zeros(self.setting.shape)
+        price = self._intercept - self.slope * sold
+        deficit, charges = np.zeros((2, *self.setting.shape))
         for at in rows:
             energy, last = slice(at.start, at.stop - 1), at.stop - 1
             delivered = accepted[energy].sum(axis=0)
@@ -74,14 +74,11 @@ class Pool(gg.Exchange):
             payments[energy] = settled * accepted[energy]
             payments[last] = (price - settled) * accepted[last]
             deficit -= delivered
+            charges += settled * (accepted[last] - delivered)
         net = self.grids.dispatch(deficit)
         grids = [self.book.rows[name].start for name in self.followers]
         accepted[grids], payments[grids] = net, self.grids.bill(net)
         prices[grids] = np.where(net > 0, self.grids.sell, self.grids.buy)
-        imbalances = [accepted[at][:-1].sum(axis=0) - accepted[at][-1] for at in rows]
-        charges = sum(
-            np.maximum(-d, 0) * self.sell - np.maximum(d, 0) * self.buy for d in imbalances
-        )
         unmet = np.abs(deficit - net.sum(axis=0)).max()
         return gg.Clearing(
             prices=prices,
@@ -100,10 +97,7 @@ class Pool(gg.Exchange):
         }
 
     def model(self) -> gg.MarketModel:
-        shape = self.setting.shape
-        sold = total((position.trades[-1].quantity for position in self.traders), (1, shape[1]))
-        price = self._intercept - cp.multiply(self._slope, sold)
-        supply = net_supply(self.traders, shape)
+        price, supply = self.price(self.traders), net_supply(self.traders, self.setting.shape)
         payments = {
             p.name: cp.multiply(price, p.trades[-1].quantity) + self.settlement(p)
             for p in self.traders
@@ -113,6 +107,11 @@ class Pool(gg.Exchange):
             given={p.name: [price] for p in self.traders if p.conduct == "price-taker"},
             shared=self.limits(supply),
         )
+
+    def price(self, positions: Sequence[gg.Position]) -> cp.Expression:
+        """The day-ahead price, (1, periods), if only these players commit."""
+        sold = total((position.trades[-1].quantity for position in positions), self.slope.shape)
+        return self._intercept - cp.multiply(self.slope, sold)
 
     def settlement(self, position: gg.Position) -> cp.Expression:
         """What the player is paid an hour for its imbalance: concave, as buy <= sell."""

@@ -163,7 +163,8 @@ class _Renewable(_Unit):
         if (wrong := np.flatnonzero(np.abs(mean - 0.5) > 0.5 + 1e-9)).size:
             raise gg.InputError(
                 f"factor {self.availability!r} averages {mean[wrong[0]]:g} in period "
-                f"{setting.periods[wrong[0]]}, expected a share of capacity from 0 to 1",
+                f"{setting.periods[wrong[0]]}, expected a share from 0 to 1; give a factor in "
+                f"{setting.units.power} as `capacity` instead",
                 ("availability",),
             )
         return super()._available(setting) * np.clip(share, 0.0, 1.0)
