@@ -47,14 +47,28 @@ class ACProgram(Program):
         for coefficients in self.supply.costs[::-1]:
             cost = cost * supply + casadi.DM(coefficients)
         cost = casadi.densify(casadi.sum1(cost))
-        options = {**_OPTIONS, "ipopt.max_iter": ITERATION_LIMITS["Ipopt"]}
-        self._ipopt = casadi.nlpsol("opf", "ipopt", {"x": x, "f": cost, "g": rows}, options)
+        self._ipopt = self._solver(x, cost, rows)
         c = casadi.vertcat(rows, x)
         gradient = casadi.densify(casadi.gradient(cost + casadi.dot(y, c), x))
         self._values = _Call(casadi.Function("values", [x, y], [cost, gradient, c]))
         powers = [casadi.densify(power) for end in ends for power in end]
         self._powers = _Call(casadi.Function("powers", [x], powers))
         self._prepare_derivatives()
+
+    def _solver(self, x: casadi.SX, cost: casadi.SX, rows: casadi.SX) -> casadi.Function:
+        """Ipopt, with a parameter that draws unlimited outputs toward zero.
+
+        Two units on a bus can trade unlimited reactive power at no cost, and Ipopt diverges along
+        such a line. The refinement that follows works on the true cost.
+        """
+        unlimited = np.flatnonzero(np.isinf(self.supply.upper - self.supply.lower))
+        outputs, pull = (
+            x[(self.size - self.supply.size + unlimited).tolist(), 0],
+            casadi.SX.sym("p"),
+        )
+        problem = {"x": x, "p": pull, "f": cost + pull * casadi.sumsqr(outputs), "g": rows}
+        options = {**_OPTIONS, "ipopt.max_iter": ITERATION_LIMITS["Ipopt"]}
+        return casadi.nlpsol("opf", "ipopt", problem, options)
 
     def _lay_out(self) -> None:
         network, rated, angled = self.network, self._rated, self._angled
@@ -144,7 +158,12 @@ class ACProgram(Program):
     def optimise(self, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         rows = self.row_count
         answer = self._ipopt(
-            x0=self._start(), lbg=lower[:rows], ubg=upper[:rows], lbx=lower[rows:], ubx=upper[rows:]
+            x0=self._start(),
+            p=1e-7,
+            lbg=lower[:rows],
+            ubg=upper[:rows],
+            lbx=lower[rows:],
+            ubx=upper[rows:],
         )
         x = answer["x"].full().ravel()
         y = casadi.vertcat(answer["lam_g"], answer["lam_x"]).full().ravel()

@@ -90,6 +90,17 @@ def test_quadratic_price_is_the_same_when_highs_stands_in_for_piqp(monkeypatch):
     close(PowerFlow(one_bus(100, {"cost": 10, "quadratic_cost": 0.1})).solve().prices, [30])
 
 
+def test_units_on_one_bus_may_both_have_unlimited_reactive_power():
+    network = four_buses()
+    free = [attrs.evolve(unit, min_reactive=None, max_reactive=None) for unit in network.generators]
+    halves = [
+        attrs.evolve(unit, capacity=unit.capacity / 2, quadratic_cost=2 * unit.quadratic_cost)
+        for unit in free * 2
+    ]
+    dispatch = PowerFlow(attrs.evolve(network, generators=halves), "ac").solve()
+    close(dispatch.prices, PowerFlow(network, "ac").solve().prices)
+
+
 def test_cubic_costs_are_solved_in_ac_and_refused_in_dc():
     network = one_bus(10, {"cost": 5, "higher_costs": [0.01]})
     close(PowerFlow(network, "ac").solve().prices, [5 + 3 * 0.01 * 10**2])
