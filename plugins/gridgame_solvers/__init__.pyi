@@ -7,4 +7,6 @@ from ._populations import Swarm as Swarm
 from ._potential import Potential as Potential
 from ._relaxation import BestResponse as BestResponse
 from ._relaxation import Relaxation as Relaxation
+from ._smooth import Smooth as Smooth
+from ._stackelberg import Stackelberg as Stackelberg
 from ._stepped import SteppedBestResponse as SteppedBestResponse

@@ -10,6 +10,15 @@ def gridgame_components() -> list[gg.Component]:
     return [
         gg.Component(
             "solver",
+            "stackelberg",
+            "gridgame_solvers:Stackelberg",
+            "Leaders with convex quadratic followers, globally",
+        ),
+        gg.Component(
+            "solver", "smooth", "gridgame_solvers:Smooth", "Newton's method for smooth games"
+        ),
+        gg.Component(
+            "solver",
             "potential",
             "gridgame_solvers:Potential",
             "One convex programme for a potential game",

@@ -8,11 +8,15 @@ from typing import Any
 import numpy as np
 
 import gridgame as gg
-from gridgame.search import Search
+from gridgame import algebra
+from gridgame.search import EvaluatedGame, Search
 
 Point = Mapping[str, np.ndarray]
 #: Searches for one player's move, which it leaves in the search.
 Turn = Callable[[Search, gg.NumericGame, str, Point], None]
+
+#: The longest cycle looked for, in rounds.
+_LONGEST = 500
 
 
 def rounds_field(default: int) -> Any:
@@ -27,22 +31,61 @@ def tolerance_field(default: float) -> Any:
 
 def refusal(game: gg.Game | gg.NumericGame) -> str | None:
     """Why a search over boxes cannot take the game."""
-    if isinstance(game, gg.Game):
-        return "it needs a game that is known by evaluating it"
-    for name, space in game.spaces.items():
-        if not np.isfinite(space.upper - space.lower).all():
+    if isinstance(game, gg.NumericGame):
+        boxes = {name: (space.lower, space.upper) for name, space in game.spaces.items()}
+    elif reason := _algebraic_refusal(game):
+        return reason
+    else:
+        boxes = {a.name: algebra.bounds(a.decisions, a.constraints) for a in _movers(game)}
+    for name, box in boxes.items():
+        if not np.isfinite(box).all():
             return f"it needs a lower and an upper bound on each decision, and {name} lacks one"
     return None
 
 
+def _movers(game: gg.Game) -> list[gg.Agent]:
+    return [agent for agent in game.agents if agent.name in game.leaders or not game.leaders]
+
+
+def _algebraic_refusal(game: gg.Game) -> str | None:
+    movers = _movers(game)
+    if game.balances and len(movers) == len(game.agents):
+        return "it cannot find the price of a balance"
+    for agent in movers:
+        if agent.given:
+            return f"{agent.name} takes part of its payoff as given"
+    # Followers meet the shared constraints that hold their decisions.
+    moved = {variable.id for agent in movers for variable in agent.decisions}
+    shared = [c for c in game.shared.values() if all(v.id in moved for v in c.variables())]
+    for constraint in (*shared, *(c for agent in movers for c in agent.constraints)):
+        if type(constraint).__name__ in ("Equality", "Zero"):
+            return "its trial moves cannot keep to an equality constraint"
+    return None
+
+
 def take_turns(
-    game: Any, turn: Turn, run: gg.Run, *, rounds: int, tolerance: float, whole_turns: bool = True
+    game: gg.Game | gg.NumericGame,
+    turn: Turn,
+    run: gg.Run,
+    *,
+    rounds: int,
+    tolerance: float,
+    whole_turns: bool = True,
 ) -> gg.Solution:
     """Let each player move in turn until none wants to, the moves repeat, or a limit is reached.
 
     After a whole turn a player rests until a rival moves. The history holds the largest gain of
     each round.
     """
+    if isinstance(game, gg.Game):
+        evaluated = EvaluatedGame(game)
+        return evaluated.restate(_play(evaluated, turn, run, rounds, tolerance, whole_turns))
+    return _play(game, turn, run, rounds, tolerance, whole_turns)
+
+
+def _play(
+    game: gg.NumericGame, turn: Turn, run: gg.Run, rounds: int, tolerance: float, whole_turns: bool
+) -> gg.Solution:
     point = {name: np.array(vector, dtype=float) for name, vector in game.start().items()}
     waiting = {name for name, space in game.spaces.items() if (space.upper > space.lower).any()}
     movers = [name for name in game.spaces if name in waiting]
@@ -64,7 +107,8 @@ def take_turns(
         run.progress(f"round {len(history)}: largest gain {history[-1]:.4g}")
         if run.expired:
             return gg.Solution(point, False, "stopped at the time limit", history)
-        if waiting and (period := _period(visited, point)):
+        path = [np.concatenate(list(old.values())) for old in (*visited[-_LONGEST:], point)]
+        if waiting and (period := cycle_length(path)):
             calmest = len(history) - period + int(np.argmin(history[-period:]))
             message = f"best responses cycle, repeating every {period} rounds"
             return gg.Solution(visited[calmest], False, message, history)
@@ -72,14 +116,11 @@ def take_turns(
     return gg.Solution(point, not waiting, message, history)
 
 
-def _period(visited: list[Point], point: Point) -> int:
-    """The length of the cycle that `point` closes, or 0.
+def cycle_length(path: list[np.ndarray]) -> int:
+    """The length of the cycle that the last point closes, or 0.
 
     A cycle comes back far nearer than it went, which tells it from a slow approach.
     """
-    now = np.concatenate(list(point.values()))
-    distances = [np.abs(np.concatenate(list(old.values())) - now).max() for old in visited[::-1]]
-    for back, distance in enumerate(distances[1:], start=2):
-        if distance <= 1e-6 * max(distances[:back]):
-            return back
-    return 0
+    distances = np.abs(np.array(path[-2::-1]) - path[-1]).max(axis=1)
+    closed = distances[1:] <= 1e-6 * np.maximum.accumulate(distances)[:-1]
+    return int(closed.argmax()) + 2 if closed.any() else 0

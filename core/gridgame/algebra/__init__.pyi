@@ -11,6 +11,8 @@ from ._evaluator import Evaluator as Evaluator
 from ._evaluator import bounds as bounds
 from ._exact import certify_game as certify_game
 from ._form import CanonicalForm as CanonicalForm
+from ._leaders import leader_response as leader_response
+from ._leaders_problem import leaders_obstacle as leaders_obstacle
 from ._programme import Programme as Programme
 from ._quadratic import Quadratic as Quadratic
 from ._tree import evaluate as evaluate
