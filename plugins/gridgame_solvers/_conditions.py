@@ -83,7 +83,7 @@ class Conditions:
     def linearise(
         self, w: np.ndarray, diagonal: np.ndarray, rows: np.ndarray | None = None
     ) -> Callable[[np.ndarray], np.ndarray]:
-        """A solver for (F'(w) + diag(diagonal)) step = b, with F' zeroed outside the mask `rows`."""
+        """Solves (F'(w) + diag(diagonal)) step = b, with F' zero outside the mask `rows`."""
         return self._newton.factorise(np.append(1.0, w), diagonal, rows)
 
     def polish(self, w: np.ndarray) -> tuple[np.ndarray, float]:
@@ -171,7 +171,7 @@ def _elimination_order(rows: np.ndarray, columns: np.ndarray, size: int) -> np.n
     """Minimum degree, with crowded unknowns such as totals last: they make it quadratic."""
     pattern = sp.csr_array((np.ones(len(rows)), (rows, columns)), shape=(size, size))
     pattern = pattern + pattern.T
-    crowded = np.diff(pattern.indptr) > max(50, min(2 * np.sqrt(size), 200))
+    crowded = np.diff(pattern.indptr) > 10 * np.sqrt(size)
     rest = (~crowded).nonzero()[0]
     if len(rest):
         inner = pattern[rest][:, rest]

@@ -11,7 +11,7 @@ import numpy as np
 import gridgame as gg
 from gridgame import algebra
 from gridgame_solvers._conditions import ACCURATE, Conditions
-from gridgame_solvers._paths import predictor_corrector
+from gridgame_solvers._paths import arc_length, damped_flow, predictor_corrector
 from gridgame_solvers._structure import not_concave, structure
 
 _CONES = "a payoff or constraint is neither quadratic nor piecewise linear"
@@ -47,7 +47,8 @@ class Monotone:
 
     def solve(self, game: gg.Game, run: gg.Run) -> gg.Solution:
         conditions = Conditions(structure(game))
-        paths = (predictor_corrector(conditions, spread) for spread in (1.0, 100.0))
+        paths = [predictor_corrector(conditions, 1.0), predictor_corrector(conditions, 100.0)]
+        paths.append(damped_flow(conditions, 1.0))
         return _follow(game, conditions, paths, run)
 
 
@@ -69,12 +70,13 @@ class InteriorPoint:
 
     def solve(self, game: gg.Game, run: gg.Run) -> gg.Solution:
         conditions = Conditions(structure(game))
-        paths = (predictor_corrector(conditions, spread) for spread in (1.0, 100.0))
+        paths = [predictor_corrector(conditions, 1.0), damped_flow(conditions, 1.0)]
+        paths += [predictor_corrector(conditions, 100.0), arc_length(conditions)]
         return _follow(game, conditions, paths, run)
 
 
 def _follow(
-    game: gg.Game, conditions: Conditions, paths: Iterator[Iterator[np.ndarray]], run: gg.Run
+    game: gg.Game, conditions: Conditions, paths: list[Iterator[np.ndarray]], run: gg.Run
 ) -> gg.Solution:
     """Follows each path in turn, trying to jump to the exact solution once it is near."""
     history: list[float] = []

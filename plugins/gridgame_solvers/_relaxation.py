@@ -17,6 +17,8 @@ _Point = dict[Any, np.ndarray]
 _TOLERANCE = "Stop when the players' gains add up to this share of their payoff scales"
 #: Iterations without a real fall in the gains after which a solver gives up.
 _PATIENCE = 50
+#: Gains that stop falling below this share of the scale are the error of the best responses.
+_NOISE = 1e-7
 
 
 def _refuses(game: Any) -> str | None:
@@ -42,7 +44,8 @@ class _Record:
     def stops(self, point: _Point, gain: float, scale: float, prices: _Point) -> bool:
         self._history.append(max(gain, 0.0))
         self._run.progress(f"iteration {len(self._history)}: players could gain {gain:.3g}")
-        self.converged = bool(gain <= self._tolerance * scale)
+        settled = len(self._history) > 5 and gain > 0.9 * self._history[-6]
+        self.converged = bool(gain <= max(self._tolerance, settled * _NOISE) * scale)
         self._since += 1
         if self._best is None or self.converged or gain < 0.99 * self._least:
             self._best, self._least, self._since = (point, prices), gain, 0
@@ -199,7 +202,7 @@ class BestResponse:
                 raise gg.SolverError(str(error)) from None
             if response.runaway:
                 algebra.check_bounded(game, point)
-            gain, scale = gain + abs(response.gain), deviations.scales.sum()
+            gain, scale = gain + max(response.gain, 0.0), deviations.scales.sum()
             point = _toward(point, response.values, 1 - self.damping)
         return point, gain, scale
 

@@ -119,7 +119,7 @@ class Structure:
         return found if algebra.is_semidefinite(found) else None
 
     def _on_totals(self, through: sp.csr_array) -> sp.csr_array | None:
-        """C with `through == sums.T @ C`, which keeps the Jacobian sparse; None if there is none."""
+        """C with `through == sums.T @ C`, which keeps the Jacobian sparse, or None."""
         used = sp.diags_array((abs(through).sum(axis=0) > 0).astype(float))
         if not through.nnz:
             return None
@@ -130,7 +130,8 @@ class Structure:
             inner = sp.diags_array(1 / diagonal) @ target
         elif len(diagonal) <= 2000:
             ridge = sp.csc_array(gram + sp.diags_array(1e-13 * diagonal))
-            inner = sp.csr_array(spsolve(ridge, target.toarray()))
+            table = spsolve(ridge, target.toarray())
+            inner = sp.csr_array(table * (np.abs(table) > 1e-11 * np.abs(table).max(axis=0)))
         else:
             return None
         misfit = abs(sums.T @ inner - through).sum(axis=1)
@@ -139,18 +140,8 @@ class Structure:
     @cached_property
     def typical(self) -> tuple[np.ndarray, float]:
         """The likely size of each column, and of a payoff's largest term, judged from the data."""
-        form, terms = self.form, self.form.payoff_terms
-        limits = form.rows.terms((form.rows.left == 0) & form.stated[form.rows.row])
-        rates = form.rows.largest()[limits.row]
-        squares = terms.weight[(terms.right > 0) & (form.owner[terms.left] != form.PRICE)].sum()
-        slopes = terms.weight[(terms.right == 0) & (terms.left > 0)].sum()
-        stated = np.abs([*form.lower[form.decisions], *form.upper[form.decisions]])
-        stated = np.append(stated, np.abs(limits.weight[rates > 0]) / rates[rates > 0])
-        stated = stated[np.isfinite(stated) & (stated > 0)]
-        guesses = [np.median(stated)] if len(stated) else []
-        guesses += [slopes / squares] if slopes and squares else []
-        size = float(np.exp(np.log(guesses).mean())) if guesses else 1.0
-        units = np.where(form.owner == form.PRICE, 1.0, size) * form.units
+        form = self.form
+        units = np.where(form.owner == form.PRICE, 1.0, form.typical_size) * form.units
         units[0] = 1.0
         return units, float(form.costs.in_units(units).largest().max()) or 1.0
 

@@ -54,7 +54,9 @@ class Deviations:
         values[touching & (form.equal | (values > 0))] = 0.0
         self._values = values
         self._rows = form.deviation(form.rows, form.row_owner, z)
-        self._lower, self._upper = form.lower - z, form.upper - z
+        # Listed by owner, so that one response costs no more in a game of many players.
+        self._columns = _by_owner(form.owner, len(form.names))
+        self._terms = _by_owner(form.owner[self._rows.left], len(form.names))
 
     def sizes(self, rows: Quadratic) -> np.ndarray:
         """The size of each row's terms at the point, at least 1."""
@@ -100,29 +102,26 @@ class Deviations:
 
     def _respond(self, movers: np.ndarray, proximal: float) -> Response:
         form = self._form
-        programme, rows, own = self._programme(movers, proximal)
-        reach = REACH * max(self._largest, 1.0)
-        lower, upper = programme.lower.copy(), programme.upper.copy()
-        lower[own], upper[own] = (
-            np.clip(-reach, lower[own], upper[own]),
-            np.clip(reach, lower[own], upper[own]),
-        )
+        programme, rows, columns = self._programme(movers, proximal)
+        own = form.decisions[columns]
+        reach = np.where(own, REACH * max(self._largest, 1.0), np.inf)
+        lower, upper = (np.clip(r, programme.lower, programme.upper) for r in (-reach, reach))
         best = attrs.evolve(programme, lower=lower, upper=upper).solve()
-        offset = self._offsets[movers].sum()
-        confined, runaway = bool((np.abs(best.z[own]) > 0.99 * reach).any()), ""
+        offset, used = self._offsets[movers].sum(), np.abs(best.z) / reach
+        confined, runaway = bool(used.max() > 0.99), ""
         negligible = offset - best.cost <= TOLERANCE["exact"] * self.scales[movers].sum()
         if best.status != "optimal" or (confined and not negligible):
             free, confined = programme.solve(), False
-            if free.status == "unbounded":
-                runaway = form.describe(own[np.abs(best.z[own]).argmax()])
+            if free.status == "unbounded" and best.status == "optimal":
+                runaway = form.describe(columns[used.argmax()])
             else:
                 best = self._checked(free, movers)
-        z, multipliers = self._base + best.z, np.zeros(form.rows.size)
+        z, multipliers = self._base[columns] + best.z, np.zeros(form.rows.size)
         multipliers[rows] = best.multipliers
         values = {
-            variable: z[form.columns[variable.id]].reshape(variable.shape, order="F")
+            v: z[columns.searchsorted(form.columns[v.id])].reshape(v.shape, order="F")
             for index in movers
-            for variable in self._game.agents[index].decisions
+            for v in self._game.agents[index].decisions
         }
         gain = np.inf if runaway else float(offset - best.cost)
         return Response(values, gain, form.shadow_prices(multipliers), runaway, confined)
@@ -138,35 +137,36 @@ class Deviations:
     def _programme(
         self, movers: np.ndarray, proximal: float
     ) -> tuple[Programme, np.ndarray, np.ndarray]:
-        """The programme in the movers' step, the rows it keeps, and the movers' decisions."""
+        """The programme in the movers' step, and the form's rows and columns that it keeps."""
         form = self._form
-        moves = np.zeros(len(form.names) + 1, dtype=bool)
-        moves[movers] = moves[-1] = True
-        free = (form.owner >= 0) & moves[np.maximum(form.owner, 0)]
-        own = (free & form.decisions).nonzero()[0]
-        free[0] = True
-        rows = moves[form.row_owner].nonzero()[0]
-        change = self._rows.take(rows)
-        change = change.terms(free[change.left] & free[change.right])
-        cones = [cone for cone in form.cones if moves[form.row_owner[cone.rows[0]]]]
-        kept = np.zeros(form.rows.size, dtype=bool)
-        kept[np.concatenate([rows[change.row], *(cone.rows for cone in cones)])] = True
-        place = kept.cumsum() - 1
-        change, rows = change.into(place[rows], int(kept.sum())), kept.nonzero()[0]
-        cost = self._costs.take(movers).total()
+        owners = np.append(movers, len(form.names))
+        columns = np.sort(np.append(0, self._columns.take(owners).left))
+        change = self._rows.terms(self._terms.take(owners).left)
+        change = change.terms((change.right == 0) | np.isin(form.owner[change.right], owners))
+        cones = [cone for cone in form.cones if form.row_owner[cone.rows[0]] in owners]
+        rows = np.unique(np.concatenate([change.row, *(cone.rows for cone in cones)]))
+        change = Quadratic(
+            len(rows), rows.searchsorted(change.row), change.left, change.right, change.weight
+        )
+        cost, change = (
+            part.with_columns(columns.searchsorted(part.left), columns.searchsorted(part.right))
+            for part in (self._costs.take(movers).total(), change)
+        )
+        own = form.decisions[columns].nonzero()[0]
         if proximal:
             cost += Quadratic(1, np.zeros_like(own), own, own, np.full(len(own), proximal / 2))
-        size = max(np.abs(self._base[own]).max(initial=0.0), self._largest / 100)
+        z = self._base[columns]
+        size = np.abs(z[own]).max(initial=min(form.typical_size, max(self._largest, 1.0)))
         programme = Programme(
             cost=cost,
             rows=change + Quadratic.constant(self._values[rows]),
             equal=form.equal[rows],
-            lower=self._lower,
-            upper=self._upper,
-            cones=tuple(cone.renumber(place) for cone in cones),
-            units=form.units * (size if size > 1e-6 else 1.0),
+            lower=form.lower[columns] - z,
+            upper=form.upper[columns] - z,
+            cones=tuple(cone.within(rows) for cone in cones),
+            units=form.units[columns] * size,
         )
-        return programme, rows, own
+        return programme, rows, columns
 
     @cached_property
     def _offsets(self) -> np.ndarray:
@@ -177,6 +177,12 @@ class Deviations:
             return np.zeros(len(form.names))
         true = np.array(list(payoffs(self._game, self._point).values()))
         return np.where(np.isin(np.arange(len(true)), rewritten), -form.costs(self._base) - true, 0)
+
+
+def _by_owner(owners: np.ndarray, players: int) -> Quadratic:
+    """A table whose row i lists, in `left`, the indices that i owns."""
+    owned = (owners >= 0).nonzero()[0]
+    return Quadratic.columns(owned).into(owners[owned], players + 1)
 
 
 def unbounded(runaway: str) -> InputError:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -56,8 +57,9 @@ def check_bounded(game: Game, point: Point) -> None:
     sides = form.owner[form.payoff_terms.left], form.owner[form.payoff_terms.right]
     takers = set(form.payoff_terms.row[np.isin(sides, (form.PRICE, form.HELD)).any(axis=0)])
     for index, name in enumerate(form.names):
-        if index not in takers and (runaway := deviations.best(name).runaway):
-            raise unbounded(runaway)
+        with suppress(InfeasibleError, SolverError):
+            if index not in takers and (runaway := deviations.best(name).runaway):
+                raise unbounded(runaway)
 
 
 def _constraints(form: CanonicalForm) -> tuple[Quadratic, np.ndarray, tuple[Any, ...], np.ndarray]:
@@ -80,7 +82,7 @@ def _constraints(form: CanonicalForm) -> tuple[Quadratic, np.ndarray, tuple[Any,
     return (
         form.expand(Quadratic.stack([rows.take(kept), excess])),
         np.concatenate([form.equal[kept], ~(floor | cap)[clearing]]),
-        tuple(cone.renumber(usable.cumsum() - 1) for cone in cones),
+        tuple(cone.within(kept) for cone in cones),
         np.concatenate([kept, rows.size + clearing]),
     )
 

@@ -84,6 +84,22 @@ class CanonicalForm:
         return np.array([source.stated for source in self.sources], dtype=bool)[self.row_source]
 
     @cached_property
+    def typical_size(self) -> float:
+        """The likely size of a decision, judged from limits and from where payoffs level off."""
+        terms, rows = self.payoff_terms, self.rows
+        limits = rows.terms((rows.left == 0) & self.stated[rows.row])
+        rates = rows.largest()[limits.row]
+        sizes = [self.lower[self.decisions], self.upper[self.decisions]]
+        stated = np.abs(np.concatenate([*sizes, limits.weight[rates > 0] / rates[rates > 0]]))
+        # Limits such as 1e-9 and 1e9 usually stand for "positive" and "none".
+        stated = stated[(stated > 1e-4) & (stated < 1e6)]
+        squares = terms.weight[(terms.right > 0) & (self.owner[terms.left] != PRICE)].sum()
+        slopes = terms.weight[(terms.right == 0) & (terms.left > 0)].sum()
+        guesses = [np.median(stated)] if len(stated) else []
+        guesses += [slopes / squares] if slopes and squares else []
+        return float(np.exp(np.log(guesses).mean())) if guesses else 1.0
+
+    @cached_property
     def units(self) -> np.ndarray:
         """The rough size of each column when decisions are 1; an added one may be in money."""
         units = np.where(self.decisions | (self.owner < 0), 1.0, 0.0)

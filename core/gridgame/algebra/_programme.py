@@ -41,9 +41,12 @@ class Cone(NamedTuple):
     def rows(self) -> np.ndarray:
         return np.concatenate([rows for rows in (*self.inputs, self.bound) if rows is not None])
 
-    def renumber(self, rows: np.ndarray) -> Cone:
-        inputs = tuple(None if old is None else rows[old] for old in self.inputs)
-        return self._replace(inputs=inputs, bound=None if self.bound is None else rows[self.bound])
+    def within(self, rows: np.ndarray) -> Cone:
+        """The same cone in a programme that keeps only these rows, in rising order."""
+        *inputs, bound = (
+            None if old is None else rows.searchsorted(old) for old in (*self.inputs, self.bound)
+        )
+        return self._replace(inputs=tuple(inputs), bound=bound)
 
 
 class Optimum(NamedTuple):
