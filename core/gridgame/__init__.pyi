@@ -25,6 +25,7 @@ from ._market import MarketModel as MarketModel
 from ._market_game import MarketGame as MarketGame
 from ._numeric_game import NumericGame as NumericGame
 from ._numeric_game import Space as Space
+from ._output import Writer as Writer
 from ._player import Coalition as Coalition
 from ._player import Conduct as Conduct
 from ._player import Player as Player
@@ -57,3 +58,4 @@ from ._solver import Solution as Solution
 from ._study import Analysis as Analysis
 from ._study import Study as Study
 from ._units import Units as Units
+from ._workers import workers as workers

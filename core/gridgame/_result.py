@@ -84,7 +84,8 @@ class Result:
     def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
         """Write `result.json`, one CSV a table and the report, all or nothing.
 
-        A folder that holds anything but an earlier result is refused unless `overwrite` is set.
+        A folder that holds anything but an earlier result is refused unless `overwrite` is set;
+        even then the other files in it are kept.
         """
         from gridgame._output import save
 

@@ -7,8 +7,15 @@ from typing import TypeVar
 
 import attrs
 
+from gridgame._errors import InputError
+
 _In = TypeVar("_In")
 _Out = TypeVar("_Out")
+
+
+def check_time_limit(seconds: float | None) -> None:
+    if seconds is not None and not seconds >= 0:
+        raise InputError(f"got a time limit of {seconds:g}, expected 0 or more seconds")
 
 
 def _silent(message: str) -> None:

@@ -20,7 +20,7 @@ from gridgame._game import Game
 from gridgame._numeric_game import NumericGame
 from gridgame._registry import Registry
 from gridgame._result import Result
-from gridgame._run import Run
+from gridgame._run import Run, check_time_limit
 from gridgame._solver import EquilibriumSolver, Solution
 
 if TYPE_CHECKING:
@@ -66,7 +66,8 @@ def solve(
     best point so far is checked and returned. `run` supplies workers and a progress line.
     """
     run = run or Run()
-    if time_limit is not None:
+    check_time_limit(time_limit)
+    if time_limit is not None and math.isfinite(time_limit):
         run = attrs.evolve(run, deadline=time.monotonic() + time_limit)
     if isinstance(game, Game | NumericGame):
         run = run if seed is None else attrs.evolve(run, seed=seed)
