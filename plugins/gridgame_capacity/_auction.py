@@ -32,11 +32,11 @@ class Auction:
         room = self._demand(offers) - cheaper
         taken = (room > dust) & (firm > 0)
         shares = np.minimum(room / np.maximum(tied, dust), 1.0) * taken
-        dearest = np.where(taken, offers, -np.inf).max(axis=0)
-        total = (shares * firm).sum(axis=0)
-        bid = np.minimum(np.interp(total, self.quantities, self.prices), self.cap)
-        unmet = (total < self.quantities[-1] - dust) & (bid < np.inf)
-        price = np.where(unmet, np.maximum(dearest, bid), dearest)
+        price = np.where(taken, offers, -np.inf).max(axis=0)
+        if self.cap < np.inf:
+            total = (shares * firm).sum(axis=0)
+            bid = np.minimum(np.interp(total, self.quantities, self.prices), self.cap)
+            price = np.where(total < self.quantities[-1] - dust, np.maximum(price, bid), price)
         return shares, np.where(price > -np.inf, price, 0.0)
 
     def _demand(self, offers: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import attrs
 import cvxpy as cp
@@ -59,6 +59,8 @@ class CapacityExchange(gg.Exchange):
         sellers = [trades[row] for row in self.seller_rows]
         self.retailing = np.array([t.terms.get("portfolio") is not None for t in sellers])
         self._rates = np.array([[t.terms.get("outage_rate", 0.0)] for t in sellers])
+        #: Whether every price is one number for all scenarios and periods, which clears faster.
+        self._steady = all(trade.offer is None or trade.offer.size == 1 for trade in trades)
         spot = self._columns(setting.values(market.spot_price or 0.0, "spot_price"))
         self._penalty = self._columns(setting.values(market.penalty, "penalty"))
         self.programmes = Programmes(self.book, setting, self.seller_rows, spot)
@@ -74,22 +76,43 @@ class CapacityExchange(gg.Exchange):
         placed = list(zip(self.programmes.sellers.tolist(), self.programmes.buses, strict=True))
         groups = list(dict.fromkeys(placed))
         self._by_group = np.array([[own == g for own in placed] for g in groups], float)
-        units = [Unit(at, t.bus, float(self._rates[at, 0])) for at, t in enumerate(sellers)]
+        buses = [cast(gg.Label, trade.bus) for trade in sellers]
+        units = [Unit(at, bus, float(self._rates[at, 0])) for at, bus in enumerate(buses)]
         self.operator = Operator(market, [*units, *(Unit(*group, 0.0) for group in groups)])
         chosen = self.retailing | [not trade.quantity.is_constant() for trade in sellers]
         self._rounded, self._step = chosen[self.operator.owner], _PLANNING_STEP * peak
 
     def clear(self, orders: gg.Orders) -> gg.Clearing:
-        sale = self.sell(orders)
-        return self.settle(sale, self.purchases(sale))
+        sale, programmes, sellers = self.sell(orders), self.programmes, self.seller_rows
+        bought, posts, shape = self.purchases(sale), programmes.distinct_posts, self.setting.shape
+        from_outside, to_customers = self.payments(sale, bought)
+        sold = (sale.shares + bought[0]) * sale.firm
+        prices, accepted, payments = np.zeros((3, len(self.book.trades), len(self.weights)))
+        prices[sellers] = sale.price
+        prices[programmes.posts] = prices[programmes.rows] = sale.incentives
+        accepted[sellers], payments[sellers] = sold, from_outside
+        accepted[programmes.rows], payments[programmes.rows] = sale.committed, to_customers
+        accepted[posts] = -programmes.by_post @ sale.committed
+        payments[posts] = -programmes.by_post @ to_customers
+        return gg.Clearing(
+            prices=prices.reshape(-1, *shape),
+            accepted=accepted.reshape(-1, *shape),
+            payments=payments.reshape(-1, *shape),
+            outside_payments=-from_outside.sum(axis=0).reshape(shape),
+            outside_quantities={"capacity": -sold.sum(axis=0).reshape(shape)},
+            violation=max(-float(sale.installed.min()), 0.0),
+            details=sale,
+        )
 
     def sell(self, orders: gg.Orders) -> Sale:
         """Let customers answer the posted prices, and hold the auction."""
         programmes, cases = self.programmes, len(self.weights)
         prices = orders.offers.reshape(-1, cases)
-        incentives, offers = _narrowed(prices[programmes.posts]), prices[self.seller_rows]
+        if self._steady:
+            prices = prices[:, :1]
+        incentives, offers = prices[programmes.posts], prices[self.seller_rows]
         # Capacity with no price is offered at any.
-        offers = _narrowed(np.where(offers == offers, offers, 0.0))
+        offers[np.isnan(offers)] = 0.0
         cuts = programmes.cuts(incentives)
         committed = programmes.firm(cuts)
         installed = orders.quantities.reshape(-1, cases)[self.seller_rows]
@@ -123,9 +146,9 @@ class CapacityExchange(gg.Exchange):
         sizes[self._rounded] = sizes[self._rounded] // self._step * self._step
         costs = sale.offers * sale.firm
         buyable = (sale.firm > 0) & (sale.offers <= self._cap)
-        states = _narrowed(np.vstack([sale.shares > 0, buyable]))
-        if states.shape[1] == 1:
-            kinds = np.zeros(len(self.weights), int)
+        states = np.vstack([sale.shares > 0, buyable])
+        if (states == states[:, :1]).all():
+            states, kinds = states[:, :1], np.zeros(len(self.weights), int)
         else:
             states, kinds = np.unique(states, axis=1, return_inverse=True)
         for kind, state in enumerate(states.T):
@@ -146,39 +169,20 @@ class CapacityExchange(gg.Exchange):
         paid = sale.price if self.market.settlement == "uniform" else sale.offers
         return paid * sale.shares * sale.firm
 
-    def settle(self, sale: Sale, bought: np.ndarray | None) -> gg.Clearing:
-        """Everyone's payments. What is bought for a disaster is paid for when that happens."""
-        programmes, sellers = self.programmes, self.seller_rows
-        for_capacity, called, sold = self.auction_payments(sale), sale.shares, sale.shares
+    def payments(self, sale: Sale, bought: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+        """What each seller gets from outside the game, and each customer from its retailer.
+
+        What is `bought` for a disaster is paid for when that happens.
+        """
+        programmes, for_capacity, called = self.programmes, self.auction_payments(sale), sale.shares
         if bought is not None:
-            chances = [condition.probability for condition in self.operator.conditions]
-            extra = np.tensordot(chances, bought, 1)
-            for_capacity = for_capacity + extra * sale.offers * sale.firm
-            called, sold = called + extra, sold + bought[0]
+            extra = np.tensordot(self.operator.probabilities, bought, 1)
+            for_capacity, called = for_capacity + extra * sale.offers * sale.firm, called + extra
         # Only capacity that the operator has bought can fail to be delivered.
         missing = programmes.undelivered * sale.committed * called[programmes.sellers]
-        to_customers = sale.incentives * sale.committed - programmes.penalty * missing
         fines = self._penalty * (programmes.by_seller @ missing)
-
-        prices, accepted, payments = np.zeros((3, len(self.book.trades), len(self.weights)))
-        posts = programmes.distinct_posts
-        prices[sellers] = sale.price
-        prices[programmes.posts] = prices[programmes.rows] = sale.incentives
-        accepted[sellers], accepted[programmes.rows] = sold * sale.firm, sale.committed
-        accepted[posts] = -programmes.by_post @ sale.committed
-        payments[sellers] = from_outside = for_capacity - fines + programmes.resale
-        payments[programmes.rows] = to_customers
-        payments[posts] = -programmes.by_post @ to_customers
-        shape = self.setting.shape
-        return gg.Clearing(
-            prices=prices.reshape(-1, *shape),
-            accepted=accepted.reshape(-1, *shape),
-            payments=payments.reshape(-1, *shape),
-            outside_payments=-from_outside.sum(axis=0).reshape(shape),
-            outside_quantities={"capacity": -(sold * sale.firm).sum(axis=0).reshape(shape)},
-            violation=max(-float(sale.installed.min()), 0.0),
-            details=sale,
-        )
+        to_customers = sale.incentives * sale.committed - programmes.penalty * missing
+        return for_capacity - fines + programmes.resale, to_customers
 
     def responses(self, clearing: gg.Clearing) -> Mapping[str, np.ndarray]:
         cuts = clearing.details.cuts.reshape(-1, *self.setting.shape)
@@ -219,10 +223,7 @@ class CapacityExchange(gg.Exchange):
 
     def play(self, referee: gg.Referee) -> gg.Outcome:
         self.operator = Operator(self.market, self.operator.units, referee.run.seed)
-        outcome = referee.settle(self)
-        concept = "stackelberg" if self.followers else "nash"
-        certificate = attrs.evolve(outcome.certificate, concept=concept)
-        return attrs.evolve(outcome, attempt=attrs.evolve(outcome.attempt, certificate=certificate))
+        return referee.settle(self).checked(concept="stackelberg" if self.followers else None)
 
     def findings(self, outcome: gg.Outcome, referee: gg.Referee) -> gg.Findings:
         from gridgame_capacity._findings import findings
@@ -231,8 +232,3 @@ class CapacityExchange(gg.Exchange):
 
     def _columns(self, values: np.ndarray) -> np.ndarray:
         return np.broadcast_to(values, self.setting.shape).ravel()
-
-
-def _narrowed(array: np.ndarray) -> np.ndarray:
-    """One column, if all are alike."""
-    return array[:, :1] if (array == array[:, :1]).all() else array

@@ -48,7 +48,7 @@ def findings(exchange: CapacityExchange, outcome: gg.Outcome, run: gg.Run) -> gg
         "requirement_mw": exchange.requirement,
         "capacity_price": sale.price @ weights,
         "capacity_cost_per_day": review.auction_cost,
-        "purchase_cost_per_day": _chances(exchange) @ review.purchase_costs,
+        "purchase_cost_per_day": exchange.operator.probabilities @ review.purchase_costs,
     }
     tables = {
         "offers": _offers(exchange, sale),
@@ -75,14 +75,15 @@ def findings(exchange: CapacityExchange, outcome: gg.Outcome, run: gg.Run) -> gg
         notes += _ranking_notes(exchange, tables["bus_ranking"])
         if isinstance(best := next(iter(tables["bus_ranking"]["bus"]), None), int):
             metrics["best_bus"] = best
+    if exchange.followers:
+        notes.append(
+            "Customers' payoffs are from the programmes alone and leave out what a cut saves on "
+            "their bills, so they may be negative."
+        )
     if exchange.market.network.generators:
         notes.append("The network's own generators are left out: only players sell capacity.")
     units = {name: unit for unit, names in _UNITS.items() for name in names.split()}
     return gg.Findings(metrics=metrics, tables=tables, units=units, notes=notes)
-
-
-def _chances(exchange: CapacityExchange) -> np.ndarray:
-    return np.array([condition.probability for condition in exchange.operator.conditions])
 
 
 def _names(exchange: CapacityExchange, rows: list[int] | np.ndarray) -> list[str]:

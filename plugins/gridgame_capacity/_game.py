@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 Point = Mapping[str, np.ndarray]
 #: With more prices than this to jump at, as when rivals' offers are uncertain, the steps are small.
 _MOST_JUMPS = 40
+_TOLERANCE = gg.Certificate().violation_tolerance
 
 
 class CapacityGame(gg.MarketGame):
@@ -28,18 +29,30 @@ class CapacityGame(gg.MarketGame):
     def __init__(self, exchange: CapacityExchange) -> None:
         super().__init__(exchange)
         self.spaces = {name: self._with_ticks(name, space) for name, space in self.spaces.items()}
-        owners = [self.book.owners[row] for row in exchange.seller_rows]
-        self._moving = np.flatnonzero([owner in self.spaces for owner in owners])
 
-    def clear(self, point: Point) -> gg.Clearing:
-        """As the exchange's for all who move; the others' payments may lack later purchases.
+    def payoffs(self, name: str, candidates: np.ndarray, point: Point) -> np.ndarray:
+        """As by `clear`, but working out only what this player is paid.
 
         The operator buys only from sellers that the auction left out altogether, so adequacy is
-        assessed only when that happens to a mover.
+        assessed only when that happens to this player.
         """
-        sale, moving = self.exchange.sell(self.orders(point)), self._moving
-        left_out = ((sale.shares[moving] == 0) & (sale.firm[moving] > 0)).any()
-        return self.exchange.settle(sale, self.exchange.purchases(sale) if left_out else None)
+        exchange, orders, rows = self.exchange, self.orders(point), self.book.rows[name]
+        sellers, customers = (
+            np.flatnonzero([rows.start <= row < rows.stop for row in among])
+            for among in (exchange.seller_rows, exchange.programmes.posts)
+        )
+        payoffs = np.full(len(candidates), -np.inf)
+        for at, vector in enumerate(candidates):
+            stated = self.book.statement(name, vector)
+            if max(stated.violation, -stated.quantities.min()) > _TOLERANCE:
+                continue
+            orders.quantities[rows], orders.offers[rows] = stated.quantities, stated.offers
+            sale = exchange.sell(orders)
+            left_out = ((sale.shares[sellers] == 0) & (sale.firm[sellers] > 0)).any()
+            income, outlay = exchange.payments(sale, exchange.purchases(sale) if left_out else None)
+            paid = income[sellers].sum(axis=0) - outlay[customers].sum(axis=0)
+            payoffs[at] = exchange.payoff(name, stated.value + paid.reshape(stated.value.shape))
+        return payoffs
 
     def jumps(self, name: str, point: Point) -> list[list[float]]:
         """A programme price jumps at each customer's cost, and an offer at each other offer."""

@@ -107,6 +107,7 @@ class Operator:
             Condition(self, "normal", calm, network),
             *(Condition(self, d.name, d.probability, d.strike(network)) for d in market.disasters),
         ]
+        self.probabilities = np.array([condition.probability for condition in self.conditions])
 
     def tolerates(self, lole_days: float) -> bool:
         return self.market.lole_target is None or lole_days <= self.market.lole_target + 1e-9
@@ -167,4 +168,4 @@ class Operator:
             days = round(before.lole_days - after.lole_days, 9)
             return days / cost, (before.eens - after.eens) / cost
 
-        return np.arange(len(held)) == max(np.flatnonzero(candidates), key=merit)
+        return np.arange(len(held)) == max(np.flatnonzero(candidates).tolist(), key=merit)

@@ -23,10 +23,10 @@ class Programmes:
         self.rows = np.flatnonzero([is_commitment(trade) for trade in book.trades])
         trades = [book.trades[row] for row in self.rows]
         index = _portfolios(book)
-        links = [_link(book, row, index) for row in self.rows]
+        links = [_link(book, row, index) for row in self.rows.tolist()]
         self.posts = np.array([post for post, _ in links], int)
         self.sellers = np.array([list(seller_rows).index(row) for _, row in links], int)
-        self.buses = [
+        self.buses: list[Any] = [
             book.trades[row].bus if trade.bus is None else trade.bus
             for trade, (_, row) in zip(trades, links, strict=True)
         ]

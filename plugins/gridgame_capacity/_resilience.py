@@ -101,13 +101,12 @@ class Review:
         moved = self._exchange.retailing[operator.owner]
 
         def outage_cost(bus: gg.Label | None) -> float:
-            buses = [
-                bus if move else unit.bus for unit, move in zip(operator.units, moved, strict=True)
-            ]
+            pairs = zip(operator.units, moved, strict=True)
+            buses = None if bus is None else [bus if move else unit.bus for unit, move in pairs]
             total = 0.0
             for condition, sellers in zip(operator.conditions, held, strict=True):
                 sizes = self._sizes * np.where(moved, bus is not None, sellers[operator.owner])
-                found = condition.whole.assess(sizes, None if bus is None else buses)
+                found = condition.whole.assess(sizes, buses)
                 total += condition.probability * found.composite.eens * self._per_mwh
             return total
 

@@ -79,7 +79,9 @@ def assess_adequacy(
         notes = ["Adequacy stopped at the time limit, before it had listed all outages."]
     if step := capacity_table(system.capacities, system.unit_rates).step:
         notes.append(f"The units have too many distinct sums, so they lie on a grid of {step:.3g}.")
-    total = np.maximum(whole + sum(layer.estimate for layer in layers), 0.0)
+    # Sampling error must not carry an index past what is possible.
+    most = np.append(system.weights.sum(axis=1), [np.inf, np.inf])[:, None]
+    total = np.clip(whole + sum(layer.estimate for layer in layers), 0.0, most)
     composite, *buses = (LossOfLoad(*indices) for indices in total.T.tolist())
     return Adequacy(
         generation=LossOfLoad(*whole[:, 0].tolist()),

@@ -38,7 +38,7 @@ def adequacy(
     time_limit
         Seconds after which the estimate so far is returned.
     """
-    with gg.command_study(study, changes) as (loaded, run), gg.workers(jobs, scheduler) as executor:
+    with gg.workers(jobs, scheduler) as executor, gg.command_study(study, changes) as (loaded, run):
         run = attrs.evolve(run, executor=executor)
         result = gg.solve(_adequacy_alone(loaded), time_limit=time_limit, run=run)
     print(result.to_json() if json else f"{result}{_worst_buses(result)}")
