@@ -184,7 +184,7 @@ class Builder:
         if get_origin(hint) is dict:
             return Wanted("mapping", unit)
         if get_origin(hint) is not tuple:
-            return Wanted("object")
+            return Wanted("object", self.units.power)
         items = options(get_args(hint)[0])
         if len(items) == 1 and attrs.has(items[0]):
             fields = attrs.fields(items[0])

@@ -30,7 +30,7 @@ class CongestionGame(gg.MarketGame):
         self._movers = {name: Mover(exchange, name, space) for name, space in self.spaces.items()}
         self.spaces = {name: self._within_supply(mover) for name, mover in self._movers.items()}
         # A move in all periods costs a power flow for each scenario and period.
-        self.budget = int(np.clip(40_000 // exchange.grid.loads.size, 48, 300))
+        self.budget = int(np.clip(22_000 // exchange.grid.loads.size, 48, 200))
 
     def start(self) -> Point:
         point, exchange = dict(super().start()), self.exchange

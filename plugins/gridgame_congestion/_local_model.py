@@ -18,8 +18,9 @@ import numpy as np
 import scipy.sparse as sp
 
 import gridgame as gg
+from gridgame import algebra
 from gridgame_congestion._mover import Mover
-from gridgame_congestion._programmes import relief, solve
+from gridgame_congestion._programmes import relief
 from gridgame_congestion._supply import CORNER, pick
 
 if TYPE_CHECKING:
@@ -191,35 +192,34 @@ class LocalModel:
         mover, setting, here = self._mover, self._setting, self._here
         hours = np.broadcast_to(setting.hours, setting.shape)
         weights = setting.scenarios.probabilities[:, None] * hours
-        decisions = cp.Variable(len(here.decisions))
-        paid = cp.Variable(hours.size)
+        decisions = cp.Variable(len(here.decisions), bounds=[self._space.lower, self._space.upper])
+        paid, change = cp.Variable(hours.size), decisions - here.decisions
         value, constraints = mover.own_problem(decisions)
-        constraints += [decisions >= self._space.lower, decisions <= self._space.upper]
-        change = decisions - here.decisions
-        planes = [
-            paid <= level.ravel() + self._along(slope) @ change for slope, level in self._planes
-        ]
+        # These are stated as shared constraints because their shadow prices are wanted.
+        priced = {
+            str(number): paid <= level.ravel() + self._along(slope) @ change
+            for number, (slope, level) in enumerate(self._planes)
+        }
         profit = cp.multiply(hours, value + cp.reshape(paid, hours.shape, order="C"))
-        risk, probabilities = mover.position.risk, setting.scenarios.probabilities
-        payoff = (
-            cp.sum(probabilities @ profit)
-            if risk is None
-            else risk.expression(profit, probabilities)
-        )
-        payoff -= cp.sum_squares(self._along(self._bend * np.sqrt(weights)) @ change)
-        shared = None
+        bend = cp.Variable(hours.size)
+        constraints.append(bend == self._along(self._bend * np.sqrt(weights)) @ change)
+        certain = -cp.sum_squares(bend)
         if len(self._own):
-            cost, bounds, shared = self._purchases(mover.purchases.of(decisions), piece)
-            payoff, constraints = (
-                payoff - cost,
-                constraints + bounds + ([shared] if shared is not None else []),
-            )
-        problem = cp.Problem(cp.Maximize(payoff - here.payoff), [*planes, *constraints])
-        solve(problem, f"the moves of {mover.name}")
-        found = self._tidy(decisions.value)
-        return Proposal(
-            found, problem.value + here.payoff, self._worth(planes, shared, found, weights)
-        )
+            bought = mover.purchases.of(decisions)
+            cost, bounds = self._cost(bought, piece)
+            certain, constraints = certain - cost, constraints + bounds
+            if self._exchange.market.mode == "required":
+                priced["required"] = self._requirement(bought)
+        chances, risk = setting.scenarios.probabilities, mover.position.risk
+        risky = cp.sum(chances @ profit) if risk is None else risk.expression(profit, chances)
+        start = {decisions: here.decisions, paid: here.paid.ravel(), bend: np.zeros(hours.size)}
+        known = {variable.id for variable in start}
+        start |= {v: np.zeros(v.shape) for v in risky.variables() if v.id not in known}
+        agent = gg.Agent(mover.name, list(start), risky + certain, constraints)
+        best = algebra.Deviations(gg.Game([agent], priced), start).best(mover.name)
+        found = self._tidy(best.values[decisions])
+        payoff = float(algebra.evaluate(agent.payoff, best.values))
+        return Proposal(found, payoff, self._worth(best.shadow_prices, found, weights))
 
     def _along(self, slope: np.ndarray) -> sp.csr_array:
         """The matrix from decisions to the sum over buses of `slope` times energy, by moment."""
@@ -230,41 +230,39 @@ class LocalModel:
         )
         return total @ self._mover.energy.matrix
 
-    def _purchases(self, bought: Any, piece: np.ndarray) -> tuple[Any, list[Any], Any]:
-        """The cost of purchases on these pieces, their bounds, and the required reduction."""
-        exchange, hours = self._exchange, self._setting.hours
+    def _cost(self, bought: Any, piece: np.ndarray) -> tuple[Any, list[Any]]:
+        """The cost of purchases on these pieces, and the bounds that keep them there."""
+        hours = self._setting.hours
         low, high, a, b = (pick(values, piece) for values in self._pieces())
-        held = self._own[..., None].repeat(2, axis=-1)
-        low, high = np.moveaxis(
-            np.where((high >= low)[..., None], np.stack([low, high], -1), held), -1, 0
-        )
-        cost = (a * hours).ravel() @ cp.square(bought) + (b * hours).ravel() @ bought
-        shared = None
-        if exchange.market.mode == "required":
-            weights = exchange.signals.weights[exchange.ledger.sites[self._mover.sites]]
-            spare = exchange.relief(self._start.details.bought) - exchange.signals.required
-            change = cp.reshape(bought, self._own.shape, order="C") - self._own
-            shared = relief(weights, change) >= -spare.clip(min=0)
+        low, high = (np.where(high >= low, end, self._own) for end in (low, high))
         # Just short of a corner, since rounding past one where the price jumps would be costly.
         high = np.maximum(low, high - CORNER * self._curves.capacity)
-        return cost, [bought >= low.ravel(), bought <= high.ravel()], shared
+        cost = (a * hours).ravel() @ cp.square(bought) + (b * hours).ravel() @ bought
+        return cost, [bought >= low.ravel(), bought <= high.ravel()]
+
+    def _requirement(self, bought: Any) -> Any:
+        exchange = self._exchange
+        spare = exchange.relief(self._start.details.bought) - exchange.signals.required
+        change = cp.reshape(bought, self._own.shape, order="C") - self._own
+        return relief(self._relief_weights, change) >= -spare.clip(min=0)
+
+    @property
+    def _relief_weights(self) -> np.ndarray:
+        return self._exchange.signals.weights[self._exchange.ledger.sites[self._mover.sites]]
 
     def _worth(
-        self, planes: list[Any], shared: Any, decisions: np.ndarray, weights: np.ndarray
+        self, prices: Mapping[str, np.ndarray], decisions: np.ndarray, weights: np.ndarray
     ) -> np.ndarray:
-        mover, exchange = self._mover, self._exchange
+        """What one more MW of cuts at each site adds to the payoff, before its own cost."""
+        mover = self._mover
         if not len(self._own):
             return self._own
         bend = (self._bend * (mover.energy.at(decisions) - self._here.energy)).sum(axis=0)
         worth = -2 * weights * bend * self._bend[mover.bus_of_site]
-        for plane, (slope, _) in zip(planes, self._planes, strict=True):
-            worth += plane.dual_value.reshape(weights.shape) * (
-                slope[mover.bus_of_site] - mover.tariffs
-            )
-        if shared is not None:
-            worth += (
-                shared.dual_value * exchange.signals.weights[exchange.ledger.sites[mover.sites]]
-            )
+        for number, (slope, _) in enumerate(self._planes):
+            margin = slope[mover.bus_of_site] - mover.tariffs
+            worth += prices[str(number)].reshape(weights.shape) * margin
+        worth += prices.get("required", 0.0) * self._relief_weights
         return worth.sum(axis=1) / self._setting.hours
 
     def _tidy(self, decisions: np.ndarray) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from itertools import islice
 from typing import ClassVar
 
@@ -10,8 +9,10 @@ import attrs
 import numpy as np
 
 import gridgame as gg
-from gridgame.search import search_deviation
+from gridgame.search import Search
 from gridgame_solvers._turns import rounds_field, tolerance_field
+
+Point = dict[str, np.ndarray]
 
 #: A search's gain must be this share of the payoff to reopen play: well under what a check allows.
 _WORTH_REOPENING = 2e-4
@@ -32,7 +33,7 @@ class Guided:
     variational: ClassVar[bool] = False
 
     max_rounds: int = rounds_field(100)
-    tolerance: float = tolerance_field(1e-6)
+    tolerance: float = tolerance_field(1e-7)
 
     def refuses(self, game: gg.Game | gg.NumericGame) -> str | None:
         if isinstance(game, gg.Game) or type(game).suggestions is gg.NumericGame.suggestions:
@@ -43,6 +44,7 @@ class Guided:
         point = dict(game.start())
         history: list[float] = []
         calmest = np.inf, 0, dict(point)
+        visited = [dict(point)]
         while len(history) < self.max_rounds:
             before, shares = dict(point), []
             for name in game.spaces:
@@ -59,11 +61,14 @@ class Guided:
                 calmest = history[-1], len(history), before
             elif len(history) - calmest[1] >= _PATIENCE:
                 return gg.Solution(calmest[2], False, "best responses cycle", history)
+            visited.append(dict(point))
+            if history[-1] > self.tolerance and (ahead := _ahead(game, visited[-3:])):
+                point, visited = ahead, []
         message = f"players were still moving after {self.max_rounds} rounds"
         return gg.Solution(calmest[2], False, message, history)
 
 
-def _follow(game: gg.NumericGame, name: str, point: dict[str, np.ndarray]) -> float:
+def _follow(game: gg.NumericGame, name: str, point: Point) -> float:
     """Make the first suggested move if it pays. Returns the gain as a share of the payoff."""
     moves = np.array([point[name], *islice(game.suggestions(name, point), 1)])
     payoffs = game.payoffs(name, moves, point)
@@ -73,16 +78,40 @@ def _follow(game: gg.NumericGame, name: str, point: dict[str, np.ndarray]) -> fl
     return _share(game, name, point, payoffs[-1] - payoffs[0])
 
 
-def _escape(game: gg.NumericGame, point: dict[str, np.ndarray], run: gg.Run) -> bool:
+def _ahead(game: gg.NumericGame, visited: list[Point]) -> Point | None:
+    """Where the last two rounds are heading, if they went the same way and that is allowed.
+
+    On a kink, players hand a burden to one another a little each round, which is slow to settle.
+    """
+    if len(visited) < 3:
+        return None
+    earlier, later = np.diff([np.concatenate(list(point.values())) for point in visited], axis=0)
+    lengths = np.linalg.norm(earlier), np.linalg.norm(later)
+    if earlier @ later <= 0.9 * lengths[0] * lengths[1]:
+        return None
+    rate = min(lengths[1] / lengths[0], 0.9)
+    ahead = {
+        name: space.snap(
+            visited[2][name] + rate / (1 - rate) * (visited[2][name] - visited[1][name])
+        )
+        for name, space in game.spaces.items()
+    }
+    allowed = all(np.isfinite(game.payoffs(n, ahead[n][None], ahead)[0]) for n in ahead)
+    return ahead if allowed else None
+
+
+def _escape(game: gg.NumericGame, point: Point, run: gg.Run) -> bool:
     """Make the first large gain that a wider search finds, and say whether there was one."""
     for name in game.spaces:
         run.progress(f"looking for other local maxima of {name}")
-        found = search_deviation(game, name, point, run)
-        if _share(game, name, point, found.gain) > _WORTH_REOPENING:
-            point[name] = found.vector
+        search = Search(game, name, dict(point), run)
+        search.follow_suggestions(game.budget // 8)
+        search.scan(game.budget // 2)
+        if _share(game, name, point, search.gain) > _WORTH_REOPENING:
+            point[name] = search.best
             return True
     return False
 
 
-def _share(game: gg.NumericGame, name: str, point: Mapping[str, np.ndarray], gain: float) -> float:
+def _share(game: gg.NumericGame, name: str, point: Point, gain: float) -> float:
     return float(gain / max(game.scale(name, point), 1e-300)) if gain else 0.0
