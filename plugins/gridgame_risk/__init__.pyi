@@ -1,3 +1,4 @@
+from ._figures import risk_figures as risk_figures
 from ._measures import CVaR as CVaR
 from ._measures import Expectation as Expectation
 from ._measures import MeanCVaR as MeanCVaR
