@@ -57,5 +57,7 @@ from ._solver import EquilibriumSolver as EquilibriumSolver
 from ._solver import Solution as Solution
 from ._study import Analysis as Analysis
 from ._study import Study as Study
+from ._sweep import sweep as sweep
+from ._sweep_table import Sweep as Sweep
 from ._units import Units as Units
 from ._workers import workers as workers

@@ -29,19 +29,22 @@ _SCRATCH = ".gridgame-partial-"
 _LITTER = {".DS_Store", "Thumbs.db", "desktop.ini", ".ipynb_checkpoints"}
 
 
-def check_folder(folder: Path, *, overwrite: bool, beside: Collection[str] = ()) -> None:
-    """Refuse a folder that cannot be written, or that holds files not ours and not `beside`."""
+def check_folder(folder: Path, main: str, *, overwrite: bool, beside: Collection[str] = ()) -> None:
+    """Refuse a folder that cannot be written, or that holds anything but `beside` and an earlier
+    output of the same sort, which is known by its `main` file."""
     with writing(folder):
         nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         if not nearest.is_dir():
             raise InputError("is a file, expected a folder", file=nearest)
         tempfile.TemporaryFile(dir=nearest).close()
-        others = sorted(_contents(folder)[1] - _LITTER - set(beside))
+        ours, rest = _contents(folder)
+    same_sort = any(name == main for name, _ in _manifest(folder))
+    others = sorted((rest if same_sort else ours | rest) - _LITTER - set(beside))
     if others and not overwrite:
         shown = ", ".join(others[:3]) + (f" and {len(others) - 3} more" if others[3:] else "")
         raise InputError(
             f"holds something besides an earlier result ({shown}); choose another folder, "
-            "or pass --overwrite to write here and keep those files",
+            "or pass --overwrite, which replaces only files that gridgame wrote",
             file=folder,
         )
 

@@ -33,7 +33,7 @@ class Writer(Protocol):
 
 def save(result: Result, folder: Path, *, overwrite: bool = False) -> dict[str, Path]:
     """Write the result, and return where each file went."""
-    check_folder(folder, overwrite=overwrite)
+    check_folder(folder, "result.json", overwrite=overwrite)
     return publish(folder, add_written(plain_files(result), "files", result))
 
 

@@ -102,3 +102,8 @@ class Result:
         from gridgame._summary import as_text
 
         return as_text(self)
+
+    def _repr_html_(self) -> str:
+        from gridgame._summary import as_html
+
+        return as_html(self)

@@ -46,7 +46,7 @@ def run(
     """
     check_time_limit(time_limit)
     if out is not None:
-        check_folder(out, overwrite=overwrite)
+        check_folder(out, "result.json", overwrite=overwrite)
     # Whatever a plugin prints must not end up in the JSON.
     with redirect_stdout(sys.stderr):
         source = StudyFile(study, parse_changes(changes))
