@@ -18,6 +18,8 @@ from gridgame.algebra._tree import Point
 
 #: A first solve keeps each step within this many times the largest decision in the game.
 REACH = 10.0
+#: Decisions count toward a payoff's scale up to this many times their typical size.
+_FAR = 100.0
 
 
 class Response(NamedTuple):
@@ -79,7 +81,18 @@ class Deviations:
         form, terms = self._form, self._form.payoff_terms
         sides = form.owner[terms.left], form.owner[terms.right]
         moved = np.logical_or(*((side == terms.row) | (side == form.TOTAL) for side in sides))
-        return terms.terms(moved)(self.magnitudes)
+        terms, far = terms.terms(moved), _FAR * form.typical_size
+        scales = terms(self.magnitudes)
+        if self._largest <= far:
+            return scales
+        # Players who chase each other outward have huge terms that cancel, and must not pass.
+        summed = form.decisions[form.original] | (form.owner[form.original] == form.TOTAL)
+        near = terms(np.where(summed, np.minimum(self.magnitudes, far), self.magnitudes))
+        return np.fmin(scales, np.maximum(near, np.abs(self._payoffs)))
+
+    @cached_property
+    def _payoffs(self) -> np.ndarray:
+        return np.array(list(payoffs(self._game, self._point).values()))
 
     def best(self, name: str) -> Response:
         """One player's best response. Every best response in gridgame's algebra comes from here."""
@@ -175,8 +188,8 @@ class Deviations:
         rewritten = form.owner[(form.owner >= 0) & ~form.decisions]
         if not len(rewritten):
             return np.zeros(len(form.names))
-        true = np.array(list(payoffs(self._game, self._point).values()))
-        return np.where(np.isin(np.arange(len(true)), rewritten), -form.costs(self._base) - true, 0)
+        offsets = -form.costs(self._base) - self._payoffs
+        return np.where(np.isin(np.arange(len(offsets)), rewritten), offsets, 0.0)
 
 
 def _by_owner(owners: np.ndarray, players: int) -> Quadratic:

@@ -92,11 +92,13 @@ class CanonicalForm:
         sizes = [self.lower[self.decisions], self.upper[self.decisions]]
         stated = np.abs(np.concatenate([*sizes, limits.weight[rates > 0] / rates[rates > 0]]))
         # Limits such as 1e-9 and 1e9 usually stand for "positive" and "none".
-        stated = stated[(stated > 1e-4) & (stated < 1e6)]
+        plausible, large = stated[(stated > 1e-4) & (stated < 1e6)], stated[stated >= 1e6]
         squares = terms.weight[(terms.right > 0) & (self.owner[terms.left] != PRICE)].sum()
         slopes = terms.weight[(terms.right == 0) & (terms.left > 0)].sum()
-        guesses = [np.median(stated)] if len(stated) else []
+        guesses = [np.median(plausible)] if len(plausible) else []
         guesses += [slopes / squares] if slopes and squares else []
+        if not guesses and np.isfinite(large).any():
+            return float(large.min())
         return float(np.exp(np.log(guesses).mean())) if guesses else 1.0
 
     @cached_property
