@@ -179,7 +179,7 @@ class _Schedule:
             amount = f"{size[scenario, period]:.4g} {setting.units.power}"
             lines.append(f"{amount} {side} in period {setting.periods[period]}{where}")
         if len(periods) > _LISTED_PERIODS:
-            lines.append(f"and is out in {len(periods) - _LISTED_PERIODS} more")
+            lines.append(f"and misses in {len(periods) - _LISTED_PERIODS} more periods")
         return gg.InfeasibleError(
             f"supply cannot equal demand; the nearest schedule supplies {', '.join(lines)}"
         )
