@@ -1,5 +1,9 @@
 """What this package adds to gridgame. Imports nothing heavy."""
 
+from __future__ import annotations
+
+from collections.abc import Iterable
+
 import gridgame as gg
 
 gridgame_api = 1
@@ -10,11 +14,28 @@ _KINDS = [
     ("mean-cvar", "MeanCVaR", "A blend of the expected profit and its CVaR"),
     ("worst-case", "WorstCase", "The lowest profit that can occur"),
 ]
+_ANALYSES = [
+    ("frontier", "Frontier", "A player's mean and risk over CVaR weights and confidences"),
+    (
+        "value-of-information",
+        "ValueOfInformation",
+        "The value of perfect information and of the stochastic solution",
+    ),
+    ("out-of-sample", "OutOfSample", "How the solution fares on other scenarios"),
+]
 
 
 @gg.hookimpl
 def gridgame_components() -> list[gg.Component]:
     return [
-        gg.Component("risk", kind, f"gridgame_risk:{name}", summary)
-        for kind, name, summary in _KINDS
+        gg.Component(role, kind, f"gridgame_risk:{name}", summary)
+        for role, kinds in (("risk", _KINDS), ("analysis", _ANALYSES))
+        for kind, name, summary in kinds
     ]
+
+
+@gg.hookimpl
+def gridgame_charts(result: gg.Result) -> Iterable[gg.Chart]:
+    from gridgame_risk._charts import charts
+
+    return charts(result)
