@@ -1,0 +1,2 @@
+from ._notebook import figures as figures
+from ._writer import Report as Report

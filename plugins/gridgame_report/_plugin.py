@@ -7,4 +7,6 @@ gridgame_api = 1
 
 @gg.hookimpl
 def gridgame_components() -> list[gg.Component]:
-    return []
+    return [
+        gg.Component("writer", "report", "gridgame_report:Report", "One offline page, report.html")
+    ]
