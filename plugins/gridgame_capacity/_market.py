@@ -42,6 +42,7 @@ class CapacityMarket:
 
     kind: ClassVar[str] = "capacity"
     products: ClassVar[tuple[str, ...]] = ("capacity", "demand-response", "energy-efficiency")
+    network_generators: ClassVar[bool] = False
 
     network: Network = gg.field("Loads and branches; all generation comes from the players")
     load_curve: LoadCurve = gg.field("The year's load", default=LoadLevels())

@@ -30,7 +30,8 @@ _INDICES = {
 class AdequacyAnalysis:
     """LOLP, LOLE and EENS of a network, for generation alone and with its branches.
 
-    On the market's network, players' units take the place of the network's own at their buses.
+    On the market's network it counts the players' units too. A market that leaves out the network's
+    own generators says so with `network_generators = False`.
     """
 
     kind: ClassVar[str] = "adequacy"
@@ -74,9 +75,10 @@ class AdequacyAnalysis:
         if not isinstance(network, Network):
             message = "is missing; adequacy needs a network of its own, or a market with one"
             raise gg.InputError(message, ("network",))
-        units = [] if self.network else _players_units(study, network)
-        taken = {unit.bus for unit in units}
-        units += [unit for unit in network.generators if unit.bus not in taken]
+        units = list(network.generators)
+        if self.network is None:
+            own = units if getattr(study.market, "network_generators", True) else []
+            units = [*own, *_players_units(study, network)]
         network = attrs.evolve(
             network,
             generators=tuple(_failing(unit, self.generator_outage_rate) for unit in units),
