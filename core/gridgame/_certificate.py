@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal
 
 import attrs
@@ -11,6 +11,10 @@ import attrs
 TOLERANCE = {"exact": 1e-6, "search": 1e-3}
 #: The largest violation allowed, as a share of the size of the constraint's terms (at least 1).
 VIOLATION_TOLERANCE = 1e-6
+
+
+def as_notes(notes: Iterable[str]) -> tuple[str, ...]:
+    return tuple(notes)
 
 
 @attrs.frozen(kw_only=True)
@@ -31,7 +35,7 @@ class Certificate:
     joint_gap: float | None = None
     joint_tolerance: float | None = None
     concept: str = "nash"
-    notes: tuple[str, ...] = attrs.field(default=(), converter=tuple)
+    notes: tuple[str, ...] = attrs.field(default=(), converter=as_notes)
 
     @property
     def max_gain(self) -> float:

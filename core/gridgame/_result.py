@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import attrs
 
-from gridgame._certificate import Certificate
+from gridgame._certificate import Certificate, as_notes
 from gridgame._errors import GridgameError, InfeasibleError
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ class Findings:
     metrics: Mapping[str, float] = attrs.Factory(dict)
     tables: Mapping[str, pd.DataFrame] = attrs.Factory(dict)
     units: Mapping[str, str] = attrs.Factory(dict)
-    notes: tuple[str, ...] = attrs.field(default=(), converter=tuple)
+    notes: tuple[str, ...] = attrs.field(default=(), converter=as_notes)
 
 
 @attrs.frozen(eq=False, kw_only=True, repr=False)
