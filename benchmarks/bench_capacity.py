@@ -17,7 +17,7 @@ from harness import Row, peak_megabytes, timed
 
 import gridgame as gg
 from gridgame_capacity._game import CapacityGame
-from gridgame_network import AdequacyAnalysis, read_matpower
+from gridgame_network import AdequacyAnalysis, Outages, read_matpower
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import capacity_by_hand
@@ -86,7 +86,7 @@ def bench_capacity_market() -> list[Row]:
                 count * each[name] / seconds,
                 "times faster",
                 at_least=target,
-                detail=f"{seconds:.1f} s for {count:,} evaluations of 729 scenarios and all tables; "
+                detail=f"{seconds:.1f} s for {count:,} evaluations and all tables; "
                 f"baseline {1e3 * each[name]:.0f} ms each, from a sample of {len(sample)}",
             )
             for name, (_, target) in baselines.items()
@@ -102,6 +102,7 @@ def bench_composite_adequacy() -> list[Row]:
     analysis = AdequacyAnalysis(
         network=read_matpower(Path(folder) / "cases" / "pglib_opf_case300_ieee.m"),
         load_curve=gg.Study.load("adequacy-rts79").analyses[0].load_curve,
+        outages=Outages(error=0.1),
         generator_outage_rate=0.04,
         branch_outage_rate=0.001,
     )
