@@ -56,7 +56,9 @@ class Piecewise:
         count = math.prod(map(len, intervals))
         if 1 < count <= share(0.7) // (2 * size + 4):
             ends = [np.transpose(piece) for piece in product(*intervals)]
-            _race(search, [gg.Space(*pair, search.space.tick) for pair in ends], share(0.7))
+            _race(
+                search, [gg.Space(low, high, search.space.tick) for low, high in ends], share(0.7)
+            )
         else:
             for start in search.sample(min(share(0.1), 50 * size))[:3]:
                 search.climb(start, min(share(0.1), 30 * size))

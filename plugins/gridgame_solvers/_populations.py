@@ -102,7 +102,7 @@ class Swarm:
         velocity = (rng.uniform(space.lower, space.upper, places.shape) - places) / 2
         bests, payoffs = places.copy(), search.evaluate(places)
         own = np.arange(self.particles)
-        ring = (own[:, None] + [0, -1, 1]) % self.particles
+        ring = np.column_stack([own, np.roll(own, 1), np.roll(own, -1)])
         for iteration in range(self.iterations):
             if log.record(search, name, iteration):
                 return

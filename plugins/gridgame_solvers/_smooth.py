@@ -19,7 +19,7 @@ class Smooth:
     variational: ClassVar[bool] = True
 
     iterations: int = gg.field("Most Newton steps from one start", default=150, minimum=1)
-    starts: int = gg.field("Most starting points", default=9, minimum=1)
+    starts: int = gg.field("Most starting points", default=12, minimum=1)
 
     def refuses(self, game: gg.Game | gg.NumericGame) -> str | None:
         if not isinstance(game, gg.Game):

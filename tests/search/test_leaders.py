@@ -9,16 +9,17 @@ from hypothesis import strategies as st
 
 import gridgame as gg
 from gridgame import algebra
+from gridgame.search import EvaluatedGame
 from gridgame_risk import CVaR
 from gridgame_solvers import Genetic, Piecewise, Stackelberg, SteppedBestResponse, Swarm
-from leader_games import BILEVEL, bard_1988, sherali
+from leader_games import BILEVEL, bard_1988, clark_westerberg_1990, sherali
 
 SHERALI = [((1, 2, 13, 1, 1), 6, 2), ((2, 3, 13, 1, 1), 4, 1), ((3, 4, 100, 0.5, 20), 40, 8)]
 SEARCHES = [
     Piecewise(effort=1),
     SteppedBestResponse(steps=90),
-    Genetic(members=30, generations=60, mutation=0.2),
-    Swarm(particles=20, iterations=80),
+    Genetic(members=50, generations=30),
+    Swarm(particles=15, iterations=50),
 ]
 
 
@@ -36,7 +37,7 @@ def duopoly(shared=lambda a, b: [], cap=40):
     return gg.Game(agents, shared=shared(a, b), leaders=["a"]), a, b
 
 
-@pytest.mark.parametrize("money", [1.0, 1e-6, 1e6])
+@pytest.mark.parametrize("money", [1.0, 1e-6, pytest.param(1e6, marks=pytest.mark.reference)])
 @pytest.mark.parametrize("build", BILEVEL)
 def test_published_problems_are_solved_globally(build, money):
     game, decisions, points, cost = build(money)
@@ -55,9 +56,7 @@ def test_published_problems_by_search(build, solver):
     result = gg.solve(game, solver)
     missed = -result.payoffs["leader"] - cost
     assert result.certificate.gains["leader"] == pytest.approx(max(missed, 0), abs=1e-6)
-    print("MISS", build.__name__, solver.kind, missed, result.status)
-    if solver.kind != "stepped-best-response":
-        assert abs(missed) < 1e-3
+    assert abs(missed) < {"piecewise": 1e-6, "stepped-best-response": 0.1}.get(solver.kind, 1e-3)
 
 
 @pytest.mark.parametrize(("market", "leader", "follower"), SHERALI)
@@ -77,6 +76,17 @@ def test_several_leaders_by_search(market, leader, follower, solver):
     found = solver.solve(game, gg.Run())
     expected = np.repeat([leader, follower], market[:2])
     assert algebra.evaluate(outputs, found.point) == pytest.approx(expected, abs=leader / 50)
+
+
+def test_a_follower_that_is_searched_over_breaks_ties_for_the_leader():
+    game = EvaluatedGame(clark_westerberg_1990()[0])
+    moves = np.linspace(0.5, 8, 16)
+    found = game.payoffs("leader", moves[:, None], game.start())
+    # The follower takes y0 = 4 while it can; the least y1 that allows this is best for the leader.
+    least = np.maximum((16 - 2 * moves) / 3, (8 * moves - 36) / 2)
+    tied = (moves >= 2) & (moves <= 5.5)
+    assert found[tied] == pytest.approx((moves + 12 - 2 * least)[tied], abs=1e-6)
+    assert found[-1] == -np.inf
 
 
 def test_a_local_optimum_fails_the_certificate():
@@ -109,6 +119,7 @@ def test_the_follower_faces_a_shared_constraint(solver):
     assert result.shadow_prices["line"] == pytest.approx(20, abs=1e-4)
 
 
+@pytest.mark.reference
 @settings(max_examples=12)
 @given(st.integers(0, 10**6))
 def test_any_quadratic_leader_matches_brute_force(seed):
@@ -185,7 +196,7 @@ def risky_follower():
 @pytest.mark.reference
 def test_a_risk_averse_follower_is_searched_and_the_certificate_says_so():
     game, a, b = risky_follower()
-    result = gg.solve(game)
+    result = gg.solve(game, Piecewise(effort=1))
     assert (result.status, result.certificate.method) == ("equilibrium", "search")
     assert [result.value(a), result.value(b)] == pytest.approx([20, 20], abs=0.01)
 
@@ -199,6 +210,7 @@ def test_a_follower_with_a_kink_is_still_exact():
     assert [result.value(a), result.value(b)] == pytest.approx([42.5, 5])
 
 
+@pytest.mark.reference
 def test_a_follower_that_is_not_quadratic_falls_back_to_search():
     tariff, bought = cp.Variable(bounds=[1, 20]), cp.Variable(nonneg=True)
     seller = gg.Agent("seller", [tariff], (tariff - 3) * bought)

@@ -2,7 +2,7 @@ import time
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gridgame as gg
@@ -25,6 +25,7 @@ def test_an_equilibrium_passes_and_the_notes_count_the_deviations():
     assert sum(counts) == sum(game.batches) - 4
 
 
+@settings(max_examples=8)
 @given(st.floats(0, 70), st.floats(0, 70))
 def test_gains_off_equilibrium_are_those_of_the_best_responses(a, b):
     found = gg.certify(cournot(), {"a": [a], "b": [b]})

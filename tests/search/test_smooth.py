@@ -52,7 +52,11 @@ def contest(lower=0.0, upper=None, shared=lambda a, b: [], cost=lambda effort: e
 
 
 @pytest.mark.parametrize(
-    ("cap", "money"), [*((cap, 1.0) for cap in OLIGOPOLY), (75, 1e-7), (75, 1e7)]
+    ("cap", "money"),
+    [
+        *((cap, 1.0) for cap in OLIGOPOLY),
+        *(pytest.param(75, money, marks=pytest.mark.reference) for money in (1e-7, 1e7)),
+    ],
 )
 def test_isoelastic_oligopoly(cap, money):
     game, outputs = oligopoly(cap, money)
@@ -65,7 +69,10 @@ def test_isoelastic_oligopoly(cap, money):
         assert result.certificate.concept == "variational"
 
 
-@pytest.mark.parametrize("share", [lambda x, s: x / s, lambda x, s: x * cp.inv_pos(s)])
+@pytest.mark.parametrize(
+    "share",
+    [lambda x, s: x / s, pytest.param(lambda x, s: x * cp.inv_pos(s), marks=pytest.mark.reference)],
+)
 def test_internet_switching(share):
     game, rates = switching(share)
     result = gg.solve(game)
@@ -84,11 +91,19 @@ def test_the_oligopoly_by_search(solver):
     assert result.value(cp.hstack(outputs)) == pytest.approx(OLIGOPOLY[None][0], abs=0.05)
 
 
+@pytest.mark.reference
 def test_a_firm_may_stay_out_where_its_cost_has_no_second_derivative():
     game, outputs = oligopoly(None, costs=(500, 8, 6, 4, 2))
     result = gg.solve(game, "smooth")
     assert (result.status, result.solver["converged"]) == ("equilibrium", True)
     assert result.value(outputs[0]) == pytest.approx(0, abs=1e-7)
+
+
+@pytest.mark.parametrize("unit", [1e-4, 1e6])
+def test_decisions_far_from_one_in_size(unit):
+    game, a, b = contest(cost=lambda effort: effort / unit)
+    result = gg.solve(game, "smooth")
+    assert result.value(cp.hstack([a, b])) / unit == pytest.approx([0.75, 2.25])
 
 
 def test_gains_off_equilibrium_are_those_of_the_best_responses():
@@ -168,7 +183,7 @@ def test_a_poor_local_maximum_is_left():
 
 def test_a_smooth_game_without_a_pure_equilibrium():
     a, b = cp.Variable(bounds=[0, 1]), cp.Variable(bounds=[0, 1])
-    near = cp.exp(-((a - b) ** 2))
+    near = cp.nlp.cos(a - b)
     game = gg.Game([gg.Agent("a", [a], near), gg.Agent("b", [b], 2 - near)])
     assert gg.solve(game, Smooth(starts=3)).status == "no-equilibrium-found"
 
@@ -183,7 +198,8 @@ def test_infeasible_and_unbounded_games_are_named():
 
 
 def test_the_time_limit_gives_the_point_so_far():
-    found = Smooth().solve(oligopoly(75)[0], gg.Run(deadline=time.monotonic() - 1))
+    game, *_ = contest(cost=lambda effort: effort / 1e6)
+    found = Smooth().solve(game, gg.Run(deadline=time.monotonic() - 1))
     assert not found.converged
     assert "time limit" in found.message
 

@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 from gridgame._certificate import Certificate
+from gridgame._errors import SolverError
 from gridgame._game import Game
 from gridgame._numeric_game import Space
 from gridgame._run import Run
@@ -24,7 +25,7 @@ from gridgame.search._moves import window
 from gridgame.search._symbols import NotSmoothError
 
 #: Exact derivatives find the nearby maxima, which leaves less for blind moves to do.
-_SMOOTH_BUDGET = 400
+_SMOOTH_BUDGET = 200
 _CHORDS = 24
 
 
@@ -36,8 +37,7 @@ def certify_game_by_search(game: Game, point: Mapping[Any, Any], run: Run) -> Ce
     leaders are checked, and the followers respond.
     """
     if game.leaders:
-        leading = CheckedGame(game, point, run.seed)
-        return attrs.evolve(certify_by_search(leading, leading.point, run), concept="stackelberg")
+        return _certify_leading(CheckedGame(game, point, run.seed), run)
     view = SimultaneousGame(game, point, run.seed)
     found = certify_by_search(view, view.point, run)
     form = canonical(game)
@@ -56,6 +56,15 @@ def certify_game_by_search(game: Game, point: Mapping[Any, Any], run: Run) -> Ce
     gap = float(np.max([view.joint_gap(), found.max_gain]))
     concept = "variational" if gap <= allowed else concept
     return attrs.evolve(found, joint_gap=gap, joint_tolerance=allowed, concept=concept)
+
+
+def _certify_leading(view: CheckedGame, run: Run) -> Certificate:
+    found = attrs.evolve(certify_by_search(view, view.point, run), concept="stackelberg")
+    try:
+        return attrs.evolve(found, notes=(*found.notes, *view.doubts()))
+    except SolverError as error:
+        unknown = dict.fromkeys(found.gains, np.nan)
+        return attrs.evolve(found, gains=unknown, notes=(*found.notes, str(error)))
 
 
 class SimultaneousGame(CheckedGame):

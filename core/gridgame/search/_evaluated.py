@@ -44,6 +44,8 @@ class EvaluatedGame(NumericGame):
             for name in names
         }
         self._still = np.clip(0.0, layout.lower, layout.upper)
+        self._last: tuple[tuple[str, bytes], Verdict] | None = None
+        self._unanswered = 0
         self._followers: Followers | None = None
         if game.leaders and len(game.leaders) < len(game.agents):
             from gridgame.search._followers import Followers
@@ -53,7 +55,7 @@ class EvaluatedGame(NumericGame):
 
     def payoffs(self, name: str, candidates: np.ndarray, point: Point) -> np.ndarray:
         base = self._base(point)
-        present = self._verdict(name, base, point[name])
+        present = self._present(name, base)
         verdicts = (self._verdict(name, base, row) for row in candidates)
         return np.array([v.payoff if v.allowed(present) else -np.inf for v in verdicts])
 
@@ -73,7 +75,7 @@ class EvaluatedGame(NumericGame):
     def scale(self, name: str, point: Point) -> float:
         """The payoff, but at least a hundredth of its change when all values move by 1 %."""
         base = self._base(point)
-        payoff = self._verdict(name, base, point[name]).payoff
+        payoff = self._present(name, base).payoff
         box = Space(self._layout.lower, self._layout.upper)
         moves = 0.01 * sizes(box, base) * np.array([[1], [-1]])
         changes = [abs(self._judges[name](x, x).payoff - payoff) for x in box.snap(base + moves)]
@@ -81,7 +83,7 @@ class EvaluatedGame(NumericGame):
 
     def violation(self, point: Point) -> float:
         base = self._base(point)
-        return max((self._verdict(n, base, point[n]).violation for n in self.spaces), default=0.0)
+        return max((self._present(n, base).violation for n in self.spaces), default=0.0)
 
     def restate(self, solution: Solution) -> Solution:
         """A solution of this game as one of the `Game`, with the followers' response in it."""
@@ -101,12 +103,19 @@ class EvaluatedGame(NumericGame):
             x[at] = point[name]
         return x
 
+    def _present(self, name: str, base: np.ndarray) -> Verdict:
+        # A search asks about the same point with every population.
+        if self._last is None or self._last[0] != (name, base.tobytes()):
+            self._last = (name, base.tobytes()), self._verdict(name, base, base[self._own[name]])
+        return self._last[1]
+
     def _verdict(self, name: str, base: np.ndarray, row: np.ndarray) -> Verdict:
         x = base.copy()
         x[self._own[name]] = row
         if self._followers is None:
             return self._judges[name](x, base)
         if (reply := self._followers(x)) is None:
+            self._unanswered += 1
             return self._judges[name](x, base)._replace(payoff=-np.inf)
         return self._judges[name](reply.x, base)
 
@@ -123,6 +132,15 @@ class CheckedGame(EvaluatedGame):
         if not np.isfinite(x).all():
             raise InputError("got values that are not finite, expected numbers", ("point",))
         self._still, self.point = x, self._split(x)
+
+    def doubts(self) -> list[str]:
+        """Notes on the followers' responses. Raises SolverError if they cannot be relied on."""
+        if not self._unanswered or self._followers is None:
+            return []
+        if self._followers(self._still) is None:
+            raise SolverError("the followers' response to the leaders could not be computed")
+        count = f"{self._unanswered:,} trial moves, which were taken to be infeasible"
+        return [f"no response of the followers was found to {count}"]
 
     def suggestions(self, name: str, point: Point) -> Iterator[np.ndarray]:
         space, rng = self.spaces[name], np.random.default_rng(self._seed)

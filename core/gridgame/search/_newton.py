@@ -21,6 +21,8 @@ _EXACT, _CONVERGED = 1e-12, 1e-8
 #: Keeps the steps finite where the solution or its multipliers are not unique.
 _DAMPING = 1e-12
 _DENSE = 120
+#: This many short steps in a row mean that the path is blocked, as when there is no solution.
+_PATIENCE, _SHORT = 5, 0.01
 
 
 @attrs.frozen(eq=False)
@@ -49,9 +51,10 @@ class Newton:
         self._box = layout.lower[conditions.places], layout.upper[conditions.places]
         self._start = np.concatenate([x[conditions.places], np.zeros(conditions.size - count)])
         values, entries = conditions(x, self._start, 0.0)
-        self.defined = bool(np.isfinite(values).all() and np.isfinite(entries).all())
         values, entries = (np.where(np.isfinite(a), a, 0.0) for a in (values, entries))
-        units = np.minimum(np.maximum(np.abs(self._start[:count]), 1.0), np.ptp(self._box, axis=0))
+        sizes = np.abs(self._start[:count])
+        least = min(sizes.max(initial=0.0), 1.0) or 1.0
+        units = np.minimum(np.maximum(sizes, least), np.ptp(self._box, axis=0))
         reach, on_x = np.zeros(conditions.size), column < count
         np.maximum.at(reach, row[on_x], np.abs(entries[on_x]) * units[column[on_x]])
         reach[:count] = np.maximum(reach[:count], np.abs(values[:count]))
@@ -70,21 +73,22 @@ class Newton:
         slack = -self._evaluate(w)[0][side]
         slack = np.where(slack > 0, slack, 1.0)
         w[side] = barrier / slack
-        best = self._root(w, np.inf)
+        best, short = self._root(w, np.inf), 0
         for _ in range(iterations):
             values, entries = self._evaluate(w)
             self.history.append(self._residual(values, w))
             best = min(best, self._root(w, self.history[-1]), key=lambda root: root.residual)
             centred = np.abs(self._off_path(values, w, slack, barrier)).max(initial=0.0)
-            if centred <= 5 * barrier:
+            if centred <= max(5 * barrier, 0.1 * _EXACT):
                 if barrier < 1e-3 and (polished := self._polish(w)).exact:
                     return polished
-                barrier = min(0.1 * barrier, barrier**1.5)
-                barrier = max(barrier, 0.01 * _EXACT)
+                barrier = max(0.1 * barrier * max(barrier**0.5, 0.01), _EXACT**2)
             step = None if stop() else self._step(values, entries, w, slack, barrier)
             if best.exact or step is None:
                 break
-            w, slack = step
+            w, slack, length = step
+            if (short := short + 1 if length < _SHORT else 0) == _PATIENCE:
+                break
         return min(best, self._polish(w), key=lambda root: root.residual)
 
     def resume(self, x: np.ndarray, near: Root) -> Root:
@@ -123,8 +127,8 @@ class Newton:
 
     def _step(
         self, values: np.ndarray, entries: np.ndarray, w: np.ndarray, slack: np.ndarray, mu: float
-    ) -> tuple[np.ndarray, np.ndarray] | None:
-        """One damped step towards the path's point at `mu`; None if no step makes progress."""
+    ) -> tuple[np.ndarray, np.ndarray, float] | None:
+        """A step towards the path's point at `mu`, and its length; None if none makes progress."""
         side, diagonal, target = self._conditions.inequalities, self._damping(), -values
         diagonal[side] = -slack / w[side]
         target[side] -= mu / w[side]
@@ -139,14 +143,14 @@ class Newton:
             with np.errstate(all="ignore"):
                 after = np.linalg.norm(self._off_path(self._evaluate(new[0])[0], *new, mu))
             if after <= (1 - 1e-4 * length) * before or after <= _EXACT:
-                return new
-            length /= 2
+                return *new, length
+            length /= 2 if length > 0.1 else 4
         return None
 
     def _polish(self, w: np.ndarray) -> Root:
         side, count = self._conditions.inequalities, len(self._box[0])
         lower, upper = (limit / self._units[:count] for limit in self._box)
-        best = self._root(w, np.inf)
+        best, seen = self._root(w, np.inf), dict[bytes, float]()
         for _ in range(8):
             values, entries = self._evaluate(w)
             if (residual := self._residual(values, w)) < best.residual:
@@ -155,6 +159,9 @@ class Newton:
                 break
             idle = np.zeros(len(w), dtype=bool)
             idle[side] = w[side] < -values[side]
+            if residual > 0.9 * seen.get(idle.tobytes(), np.inf):
+                break
+            seen[idle.tobytes()] = residual
             entries = np.where(idle[self._conditions.pattern[0]], 0.0, entries)
             diagonal, target = np.where(idle, 1.0, self._damping()), -np.where(idle, w, values)
             if (move := self._linear(entries, diagonal, target)) is None:

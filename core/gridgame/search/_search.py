@@ -35,7 +35,8 @@ class Search:
         self.rng = np.random.default_rng([abs(run.seed), zlib.crc32(name.encode()), stream])
         self.best = np.array(point[name], dtype=float)
         self.payoff = self.present_payoff = float(self._payoffs(self.best[None])[0])
-        self._known = {self.best.tobytes(): self.payoff}
+        # Kept by hash, since the moves themselves may hold thousands of decisions each.
+        self._known = {hash(self.best.tobytes()): self.payoff}
         self._marks: list[list[float]] | None = None
 
     @property
@@ -54,7 +55,7 @@ class Search:
     def evaluate(self, candidates: np.ndarray) -> np.ndarray:
         """The payoff of each row, snapped to the space; minus infinity if time ran out first."""
         rows = self.space.snap(np.asarray(candidates, dtype=float))
-        keys = [row.tobytes() for row in rows]
+        keys = [hash(row.tobytes()) for row in rows]
         new = list({key: at for at, key in enumerate(keys) if key not in self._known}.values())
         # A small budget marks a costly game, whose populations must be small to keep time.
         size = int(np.clip(self._game.budget // 16, 8, _POPULATION))

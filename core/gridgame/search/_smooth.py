@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import cycle
 
 import numpy as np
 
@@ -57,6 +58,10 @@ class SmoothGame:
         for count in range(starts):
             newton = Newton(self._conditions, start)
             root = newton.solve(iterations, lambda: run.expired, barrier)
+            if root.converged:
+                # Units taken from a far start make the residual look smaller than it is.
+                again = Newton(self._conditions, root.x).resume(root.x, root)
+                root = again if again.converged else root
             history += [r for r in (*newton.history, root.residual) if r < np.inf]
             run.progress(f"start {count + 1}: residual {root.residual:.2g}")
             gain, better = self._better(view, root.x, run)
@@ -64,7 +69,7 @@ class SmoothGame:
                 tried.append((not root.converged, gain, root))
             if run.expired or (root.converged and not gain):
                 break
-            follow = gain and count % 3 < 2
+            follow = gain and count % 2 == 0
             start, barrier = (self._inside(better), 1e-4) if follow else (next(fresh), 0.1)
         if not tried:
             raise SolverError("no starting point was found at which all derivatives exist")
@@ -81,20 +86,23 @@ class SmoothGame:
         return Solution(self._layout.unflatten(root.x), not message, message, history, prices)
 
     def _starts(self, run: Run) -> Iterator[np.ndarray]:
-        """A point just inside the bounds, one near the feasible set, then random ones."""
+        """A point inside the bounds, one near the feasible set, then random ones of all sizes."""
         layout, rng = self._layout, np.random.default_rng(abs(run.seed))
         allowed = plain = interior(layout.lower, layout.upper)
         with suppress(SolverError):
             allowed = layout.flatten(feasible_point(self._game))
         yield plain
         yield allowed + 0.01 * (plain - allowed)
-        while True:
-            centre = interior(layout.lower, layout.upper, 10 ** rng.uniform(-2, 3))
-            box = window(Space(layout.lower, layout.upper), centre)
-            yield centre + 0.9 * (rng.uniform(*box) - centre)
+        for order in cycle((-3, 3, 0, -6, 6)):
+            near = interior(
+                layout.lower, layout.upper, 10.0**order * rng.uniform(0.5, 2, layout.size)
+            )
+            drawn = rng.uniform(*window(Space(layout.lower, layout.upper), near))
+            yield near if order else near + 0.9 * (drawn - near)
 
     def _inside(self, x: np.ndarray) -> np.ndarray:
-        return x + 1e-3 * (interior(self._layout.lower, self._layout.upper) - x)
+        middle = interior(self._layout.lower, self._layout.upper, np.abs(x).max() or 1.0)
+        return x + 1e-3 * (middle - x)
 
     def _better(self, view: SimultaneousGame, x: np.ndarray, run: Run) -> tuple[float, np.ndarray]:
         """The largest gain that fails the certificate, and the point after the better moves."""
