@@ -42,8 +42,8 @@ class InnerGame:
 
     @property
     def loses(self) -> bool:
-        """Whether the members are worth more apart than the coalition earns."""
-        return sum(self._worth(frozenset([name])) for name in self._members) > self._payoff
+        """Whether the members are worth more apart than the coalition earns, beyond rounding."""
+        return sum(self._alone().values()) > self._payoff + self._accuracy
 
     def divide(self, rule: Rule, samples: int, seed: int) -> Division:
         if math.isnan(self._payoff):
@@ -60,7 +60,7 @@ class InnerGame:
             return Division()
         if rule == "shapley":
             return Division(shapley(self._values))
-        return Division(nucleolus(self._values, pre=self.loses))
+        return Division(self._nucleolus())
 
     def in_core(self, shares: Mapping[str, float]) -> bool | None:
         if not (self._values and shares):
@@ -85,6 +85,16 @@ class InnerGame:
             if math.isnan(values[group]):
                 return {}
         return values
+
+    def _alone(self) -> dict[str, float]:
+        return {name: self._worth(frozenset([name])) for name in self._members}
+
+    def _nucleolus(self) -> dict[str, float]:
+        alone = self._alone()
+        spare = self._payoff - sum(alone.values())
+        if spare > 0 or self.loses:
+            return nucleolus(self._values, pre=self.loses)
+        return {name: worth + spare / len(alone) for name, worth in alone.items()}
 
     def _proportional(self) -> dict[str, float]:
         weights = {name: self._volumes.get(name, 0.0) for name in self._members}

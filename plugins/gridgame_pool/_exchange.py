@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import attrs
 import numpy as np
 
 import gridgame as gg
+from gridgame_pool._deviations import Slopes, check_kinks
 from gridgame_pool._findings import findings
 from gridgame_pool._model import BALANCE, nodal_model, textbook_model
-from gridgame_pool._operator import schedule
-from gridgame_pool._residual import Deviations, Residual, trade_range
+from gridgame_pool._operator import check_feasible, schedule
+from gridgame_pool._residual import Residual, trade_range
 from gridgame_pool._system import System
 
 #: Each round solves the game once. Only a point at a kink of residual demand takes more than a few.
 _MOST_ROUNDS = 40
+_MOST_STARTS = 4
 
 
 class PoolExchange(gg.Exchange):
@@ -95,21 +97,16 @@ class PoolExchange(gg.Exchange):
             model = textbook_model(self.system, self.positions)
         else:
             model = nodal_model(self.system, self.positions, self.slopes)
-        return attrs.evolve(model, notes=[self._held_fixed()] if self.firms else [])
+        return attrs.evolve(model, notes=list(self._held_fixed()))
 
     def play(self, referee: gg.Referee) -> gg.Outcome:
-        if self.textbook or not self.firms:
-            return referee.settle(self)
-        flattest = {island: self._flattest(island) for island in self.slopes}
-        outcome = self._play_from(flattest, referee)
-        if outcome.certificate.passed or referee.run.expired:
-            return outcome
-        # Across a kink there may be a second candidate, with less sold at higher prices.
-        steepest = {i: self.system.blocks.rise[self.blocks_in(i)].max(axis=0) for i in flattest}
-        if all(np.allclose(steepest[island], flattest[island]) for island in flattest):
-            return outcome
-        other = self._play_from(steepest, referee)
-        return min(outcome, other, key=lambda o: (not o.certificate.passed, o.certificate.max_gain))
+        try:
+            if self.textbook or not self.slopes:
+                return referee.settle(self)
+            return self._play_on_curve(referee)
+        except gg.InfeasibleError:
+            check_feasible(self.system, self.buses, self.ranges)
+            raise
 
     def findings(self, outcome: gg.Outcome, referee: gg.Referee) -> gg.Findings:
         if not self.compare:
@@ -130,7 +127,22 @@ class PoolExchange(gg.Exchange):
         alone = findings(self.system, outcome, None)
         return attrs.evolve(alone, notes=(*alone.notes, note))
 
-    def _play_from(self, slopes: Mapping[int, np.ndarray], referee: gg.Referee) -> gg.Outcome:
+    def _play_on_curve(self, referee: gg.Referee) -> gg.Outcome:
+        """Where a firm would rather be across a kink, look for an equilibrium on that side."""
+        slopes: Slopes | None = self.slopes
+        tried: list[gg.Outcome] = []
+        while slopes is not None and len(tried) < _MOST_STARTS:
+            outcome, slopes = check_kinks(self, *self._agree_slopes(slopes, referee), referee.run)
+            gain = outcome.certificate.max_gain
+            again = any(np.isclose(gain, before.certificate.max_gain) for before in tried)
+            tried.append(outcome)
+            if again or referee.run.expired:
+                break
+        return min(tried, key=lambda o: (not o.certificate.passed, o.certificate.max_gain))
+
+    def _agree_slopes(
+        self, slopes: Slopes, referee: gg.Referee
+    ) -> tuple[gg.Outcome, dict[int, Residual]]:
         """Solve with these slopes, read the true ones at the answer, and repeat until they agree.
 
         At a kink the true slope flips from side to side, so steps halve at each change of sign.
@@ -152,49 +164,26 @@ class PoolExchange(gg.Exchange):
             if settled or referee.run.expired or not outcome.certificate.passed:
                 break
             slopes = {island: slope + last[island] for island, slope in slopes.items()}
-        return self._checked_at_kinks(outcome, residuals, referee.run)
+        return outcome, residuals
 
-    def _checked_at_kinks(
-        self, outcome: gg.Outcome, residuals: Mapping[int, Residual], run: gg.Run
-    ) -> gg.Outcome:
-        """The model's check is exact for a firm that can reach no kink. Search for the others."""
-        notes, kinked = [], {}
-        for island, residual in residuals.items():
-            slope = self.slopes[island]
-            kinked |= {
-                n: True for n in residual.rows if not residual.is_line(n, slope, self.ranges)
-            }
-            stuck = residual.curve.exhausted(residual.supply)
-            if (
-                cells := np.flatnonzero(stuck & (residual.largest > residual.curve.tolerance))
-            ).size:
-                notes.append(
-                    f"In {self.system.when(cells[0])} no rise in price would cut demand or draw "
-                    "more supply, so no firm may sell less and other prices could also hold."
-                )
-        if not kinked:
-            return outcome.checked(gg.Certificate(notes=notes))
-        notes.append(
-            "Residual demand has a kink, where a demand curve reaches zero or a network generator "
-            f"a limit, that {len(kinked)} of the firms might reach. Their deviations along the "
-            "kinked curve were searched for."
-        )
-        game = Deviations(
-            outcome, residuals, list(kinked), 2 * self.size(outcome.clearing.accepted)
-        )
-        searched = gg.certify(game, {name: outcome.decisions[name] for name in kinked}, run)
-        return outcome.checked(gg.Certificate(notes=notes), searched)
-
-    def _held_fixed(self) -> str:
-        if self.system.one_node:
-            return "A strategic firm that deviates holds all other players' quantities fixed."
-        links = ", the flows on DC lines" if self.system.network.dc_lines else ""
-        units = " and the network's own generators" if self.system.dc.generator_on.any() else ""
-        return (
-            f"A strategic firm that deviates holds fixed all other players' quantities{links} and "
-            "the price differences between buses, so it does not try to cause or relieve "
-            f"congestion. All prices move together, and demand{units} can respond."
-        )
+    def _held_fixed(self) -> Iterator[str]:
+        system = self.system
+        if self.leaders:
+            congestion = "" if system.one_node else ", congestion"
+            yield (
+                "A leader that deviates holds other leaders' quantities fixed, and foresees how "
+                f"demand{congestion} and all other players respond."
+            )
+        if self.firms and system.one_node:
+            yield "A strategic firm that deviates holds all other players' quantities fixed."
+        elif self.firms:
+            links = ", the flows on DC lines" if system.network.dc_lines else ""
+            units = " and the network's own generators" if system.dc.generator_on.any() else ""
+            yield (
+                f"A strategic firm that deviates holds fixed all other players' quantities{links} "
+                "and the price differences between buses, so it does not try to cause or relieve "
+                f"congestion. All prices move together, and demand{units} can respond."
+            )
 
     def _flattest(self, island: int) -> np.ndarray:
         """The slope when every sloping block of the island responds."""
@@ -204,8 +193,8 @@ class PoolExchange(gg.Exchange):
 
     def _strategic_islands(self) -> list[int]:
         """The islands where a strategic firm trades. Each needs something that answers a price."""
-        blocks, islands = self.system.blocks, {}
-        for name in [*self.firms, *self.leaders]:
+        blocks, islands = self.system.blocks, dict[int, str]()
+        for name in self.firms:
             for island in self.system.dc.islands[self.buses[self.book.rows[name]]].tolist():
                 islands.setdefault(island, name)
         for island, name in islands.items():

@@ -106,6 +106,28 @@ def _at_posted(system: System, injections: np.ndarray, posted: np.ndarray, size:
     return _schedule(system, found, consumption, imbalance)
 
 
+def check_feasible(system: System, buses: np.ndarray, ranges: np.ndarray) -> None:
+    """Name the first cell that cannot balance with each trade anywhere in its range.
+
+    `buses` has the bus of each trade, and `ranges` is (least and most, trades, cells).
+    """
+    least, most = (system.at(buses) @ side for side in ranges)
+    least[system.at(system.demand_buses) @ system.responses > 0] = -np.inf
+    names, used = system.network.bus_names, np.union1d(buses, system.demand_buses)
+    for cell in range(len(system.weights)):
+        # A fixed purchase is told as load, which is how the user thinks of it.
+        bought = system.at(buses) @ np.maximum(-ranges[1, :, cell], 0.0)
+        low, high = least[:, cell] + bought, most[:, cell] + bought
+        if system.one_node and not low[0] <= bought[0] <= high[0]:
+            bound = f"most {high[0]:,.6g}" if bought[0] > high[0] else f"least {low[0]:,.6g}"
+            raise gg.InfeasibleError(
+                f"in {system.when(cell)}, fixed demand is {bought[0]:,.6g} "
+                f"{system.setting.units.power} and supply is at {bound}"
+            )
+        units = [Generator(bus=names[b], minimum=low[b], capacity=high[b], cost=0.0) for b in used]
+        _solve(system, _power_flow(system, units), system.loads[:, cell] + bought, cell)
+
+
 def _power_flow(system: System, extra: list[Generator]) -> PowerFlow:
     network = system.network
     return PowerFlow(attrs.evolve(network, generators=(*network.generators, *extra)))

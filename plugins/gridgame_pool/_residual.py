@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import cvxpy as cp
@@ -27,7 +26,7 @@ class Residual:
         inside, blocks = system.dc.islands == island, system.blocks
         which, size = pool.blocks_in(island), pool.size(clearing.accepted)
         prices = blocks.buses[:, which].T @ np.nan_to_num(found.prices)
-        self.curve = Curve(blocks, which, prices, size)
+        self.curve, self.block_count = Curve(blocks, which, prices, size), len(which)
         made = system.dc.generator_buses @ found.generation
         self.supply = made[inside].sum(0) - found.consumption[inside[system.demand_buses]].sum(0)
         self.price_size = float(np.nanmax(np.abs(found.prices[inside]))) or 1.0
@@ -43,12 +42,18 @@ class Residual:
         return np.where(moved, self.curve.rise(self.supply - change), 0.0)
 
     def wanted_slope(self, assumed: np.ndarray) -> np.ndarray:
-        """The slope at this point, or a steeper one where withholding makes the price jump."""
-        step = 2 * self.curve.tolerance
-        jump = self.curve.rise(self.supply + step) - step * self.curve.slope(self.supply + step)
-        jumps = (jump > 1e-5 * self.price_size) & (self.largest > step)
-        steeper = assumed + jump / np.maximum(self.largest, step)
-        return np.where(jumps, steeper, self.curve.slope(self.supply))
+        """The slope at this point. Where the curve is vertical, the one that reaches its top.
+
+        At the curve's end any higher price would clear too, and the lowest is taken.
+        """
+        curve, step = self.curve, 2 * self.curve.tolerance
+        ended = curve.exhausted(self.supply)
+        above = curve.rise(self.supply + step) - step * curve.slope(self.supply + step)
+        jump = np.where(ended, curve.rise(self.supply), above)
+        jump[~(np.abs(jump) > 1e-5 * self.price_size)] = 0.0
+        vertical = (ended | (jump > 0)) & (self.largest > step)
+        reaching = np.maximum(assumed + jump / np.maximum(self.largest, step), 0.0)
+        return np.where(vertical, reaching, curve.slope(self.supply))
 
     def is_line(self, name: str, assumed: np.ndarray, ranges: np.ndarray) -> bool:
         """Whether the assumed slope gives the true price at every quantity the firm can trade."""
@@ -71,38 +76,3 @@ def trade_range(trade: gg.Trade) -> tuple[np.ndarray, np.ndarray]:
     if not quantity.variables():
         return (algebra.evaluate(quantity, {}),) * 2
     return trade.terms.get("range", (np.array(-np.inf), np.array(np.inf)))
-
-
-class Deviations(gg.NumericGame):
-    """The named firms' true payoffs along residual demand, kinks included, at one cleared point."""
-
-    def __init__(
-        self, outcome: gg.Outcome, residuals: Mapping[int, Residual], names: list[str], far: float
-    ) -> None:
-        self._outcome, self._residuals = outcome, residuals.values()
-        self.spaces = {}
-        for name in names:
-            position = outcome.exchange.book.positions[name]
-            lower, upper = algebra.bounds(list(position.decisions.values()), position.constraints)
-            now = outcome.decisions[name]
-            self.spaces[name] = gg.Space(
-                np.where(np.isfinite(lower), lower, now - far),
-                np.where(np.isfinite(upper), upper, now + far),
-            )
-
-    def payoffs(
-        self, name: str, candidates: np.ndarray, point: Mapping[str, np.ndarray]
-    ) -> np.ndarray:
-        return np.array([self._payoff(name, vector) for vector in candidates])
-
-    def _payoff(self, name: str, vector: np.ndarray) -> float:
-        exchange = self._outcome.exchange
-        stated, rows = exchange.book.statement(name, vector), exchange.book.rows[name]
-        paid = (self._outcome.clearing.prices[rows] * stated.quantities).sum(axis=0)
-        for residual in self._residuals:
-            if name in residual.rows:
-                sold = stated.quantities[residual.rows[name] - rows.start].sum(axis=0)
-                paid += sold * residual.rise(sold.ravel() - residual.sold[name]).reshape(sold.shape)
-        if stated.violation > 1e-6 or np.isnan(paid).any():
-            return -np.inf
-        return exchange.payoff(name, (stated.value + paid) * exchange.setting.hours)

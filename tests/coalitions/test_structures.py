@@ -224,3 +224,8 @@ def test_charts_are_drawn_from_a_saved_result(tmp_path):
         assert chart.data[chart.y].notna().all()
         assert {chart.x, chart.series or chart.x} <= set(chart.data)
     assert gridgame_charts(gg.Result(status="equilibrium")) == []
+
+
+def test_a_loss_within_rounding_does_not_switch_to_the_prenucleolus():
+    pay = {"a": 1, "b": 1, "c": 1, "a+b": 9, "a+c": 2, "b+c": 2, "a+b+c": 3 - 1e-7}
+    assert shares(gg.solve(study(pay=pay)), "a+b+c", "nucleolus") == pytest.approx([1, 1, 1])
