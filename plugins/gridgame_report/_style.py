@@ -45,7 +45,7 @@ def layout(xaxis: dict[str, Any], yaxis: dict[str, Any], **settings: Any) -> dic
     return {
         "height": 340,
         "margin": {"l": 10, "r": 10, "t": 14, "b": 10},
-        "font": {"family": "system-ui, Liberation Sans, Arial, sans-serif", "color": INK},
+        "font": {"family": "Segoe UI, Roboto, Helvetica, Arial, sans-serif", "color": INK},
         "colorway": COLOURS,
         "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
         "hoverlabel": {"namelength": -1},

@@ -17,7 +17,7 @@ def number(value: float) -> str:
     """About four digits, with no exponent for everyday sizes."""
     if not math.isfinite(value):
         return "n/a" if math.isnan(value) else str(value)
-    if 1000 <= abs(value) < 1e15 or abs(value) == round(abs(value)) < 1000:
+    if abs(value) < 1e15 and (abs(value) >= 1000 or math.isclose(value, round(value))):
         return f"{round(value):,}"
     if abs(value) < 1e-3 or abs(value) >= 1e15:
         return f"{value:.1e}"
