@@ -40,6 +40,13 @@ class PoolExchange(gg.Exchange):
         self._check_places()
         self.buses = np.array([system.bus(trade.bus) for trade in self.book.trades], dtype=int)
         self.slopes = {island: self._flattest(island) for island in self._strategic_islands()}
+        takers = any(position.conduct == "price-taker" for position in movers)
+        if not (takers or (system.blocks.lower < system.blocks.upper).any()):
+            raise gg.InputError(
+                "is missing, and nothing else responds to prices, so nothing would set them; "
+                "expected a demand curve, or a price taker with a choice to make",
+                ("demand",),
+            )
         if not (self.textbook or system.weights.all()):
             raise gg.InputError(
                 "has a scenario of probability 0, in which nothing would set the pool's prices; "

@@ -210,3 +210,10 @@ def test_a_leader_needs_only_a_fringe_to_answer_it():
     players = [unit("firm", conduct="leader"), fringe, Load(name="town", demand=100)]
     result = solved(gg.Study(market=Pool(), players=players))
     assert (sales(result)[0], *prices(result)) == pytest.approx((40, 30))
+
+
+@pytest.mark.parametrize("sellers", [[], [unit("firm", conduct="leader")]])
+def test_something_must_respond_to_prices(sellers):
+    study = gg.Study(market=Pool(), players=[*sellers, Load(name="town", demand=100)])
+    with pytest.raises(gg.InputError, match="demand: is missing, and nothing else responds"):
+        study.open()
