@@ -109,7 +109,8 @@ class RiskMeasure(Protocol):
 
     A measure may also have `weights(profits, probabilities)`: a supergradient of `value`, shaped
     like the profits, with `value == (weights * profits).sum()`. Solvers use it to avoid carrying a
-    variable for every scenario.
+    variable for every scenario. They go faster still if it has `by`: "horizon" if only each
+    scenario's total counts, or "period" if the value is the sum of each period's own.
     """
 
     kind: ClassVar[str]

@@ -125,6 +125,7 @@ class Expectation(_Measure):
     """Risk neutral: the probability-weighted mean of total profit."""
 
     kind: ClassVar[str] = "expectation"
+    by: ClassVar[By] = "horizon"
 
 
 @attrs.frozen(kw_only=True)
@@ -164,6 +165,7 @@ class WorstCase(_Measure):
     """The lowest total profit among the scenarios whose probability is above zero."""
 
     kind: ClassVar[str] = "worst-case"
+    by: ClassVar[By] = "horizon"
 
     def _value(self, profits: np.ndarray, probabilities: np.ndarray) -> float:
         return totals(profits)[probabilities > 0].min()

@@ -1,3 +1,4 @@
+from ._cutting import CuttingPlanes as CuttingPlanes
 from ._guided import Guided as Guided
 from ._interior import InteriorPoint as InteriorPoint
 from ._interior import Monotone as Monotone

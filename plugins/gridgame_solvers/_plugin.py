@@ -10,6 +10,12 @@ def gridgame_components() -> list[gg.Component]:
     return [
         gg.Component(
             "solver",
+            "cutting-planes",
+            "gridgame_solvers:CuttingPlanes",
+            "Few decisions under many scenarios, for players who do not interact",
+        ),
+        gg.Component(
+            "solver",
             "stackelberg",
             "gridgame_solvers:Stackelberg",
             "Leaders with convex quadratic followers, globally",

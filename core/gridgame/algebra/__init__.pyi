@@ -3,6 +3,8 @@ from ._canonical import canonical as canonical
 from ._canonical import payoffs as payoffs
 from ._canonical import validate as validate
 from ._curvature import is_semidefinite as is_semidefinite
+from ._cuts import cuts_obstacle as cuts_obstacle
+from ._cuts import solve_by_cuts as solve_by_cuts
 from ._deviations import Deviations as Deviations
 from ._deviations import best_response as best_response
 from ._diagnosis import check_bounded as check_bounded

@@ -46,7 +46,11 @@ def validate(game: Game) -> None:
     A payoff whose concavity cannot be decided is no error. Nor is an unbounded or infeasible
     game, which shows only when it is solved.
     """
-    canonical(game)
+    from gridgame.algebra._cuts import cuts_obstacle
+
+    # A game that suits cutting planes has been checked without its form, which would be huge.
+    if cuts_obstacle(game):
+        canonical(game)
 
 
 def payoffs(game: Game, point: Point) -> dict[str, float]:
@@ -137,11 +141,10 @@ class _Writer:
     def _payoff(self, agent: Agent, source: Source) -> tuple[Quadratic, Quadratic]:
         probabilities, shape = self.game.probabilities, agent.payoff.shape
         expected = self.walk.form(agent.payoff, source)
-        uncertain = probabilities is not None and bool(shape)
         if probabilities is not None and shape:
             expected = expected.scale(probabilities[positions(shape).ravel("F") % shape[0]])
         expected = expected.total()
-        if agent.risk is None or not uncertain:
+        if agent.risk is None or probabilities is None or not shape:
             return -expected, abs(expected)
         # The reshape stops cvxpy from splicing the payoff into the measure's own sums.
         profits = cp.reshape(agent.payoff, shape, order="F")

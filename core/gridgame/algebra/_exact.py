@@ -12,6 +12,7 @@ from gridgame._errors import InfeasibleError
 from gridgame._game import Game
 from gridgame._run import Run
 from gridgame.algebra._canonical import canonical
+from gridgame.algebra._cuts import certify_by_cuts
 from gridgame.algebra._deviations import REACH, Deviations, Response
 from gridgame.algebra._form import CanonicalForm
 from gridgame.algebra._tree import Point, substitute
@@ -23,7 +24,10 @@ def certify_game(game: Game, point: Point, run: Run | None = None) -> Certificat
     In a concave game the gains are exact, and each may be 1e-6 of the player's payoff scale: the
     summed size of the terms of its expected payoff that its own decisions move.
     """
-    run, form = run or Run(), canonical(game)
+    run = run or Run()
+    if found := certify_by_cuts(game, point, run):
+        return found
+    form = canonical(game)
     if game.leaders:
         from gridgame.algebra._leaders import certify_leaders
 
@@ -55,7 +59,7 @@ def certify_game(game: Game, point: Point, run: Run | None = None) -> Certificat
         joint_gap=gap,
         joint_tolerance=None if gap is None else float(allowed.sum()),
         concept=concept,
-        notes=dict.fromkeys(notes),
+        notes=tuple(dict.fromkeys(notes)),
     )
 
 
