@@ -132,7 +132,8 @@ class _NewtonSystem:
         data = np.bincount(self._at, np.append(terms, diagonal + _RIDGE))
         matrix = sp.csc_array((data, *self._pattern), shape=(len(diagonal),) * 2)
         # Pivots on the diagonal keep the factors sparse; row swaps are the fallback.
-        thresholds, factors = [0.0, 0.01], []
+        thresholds = [0.0, 0.01]
+        factors: list[sp.linalg.SuperLU] = []
 
         def solve(target: np.ndarray) -> np.ndarray:
             wanted, step = target[self._order], np.full(len(target), np.nan)

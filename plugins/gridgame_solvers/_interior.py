@@ -107,5 +107,5 @@ def _follow(
         algebra.check_bounded(game, algebra.feasible_point(game))
         message = f"the optimality conditions were met only to {least:.1e}"
     return gg.Solution(
-        form.point(z), not message, message, history, form.shadow_prices(multipliers)
+        form.point(z), not message, message, tuple(history), form.shadow_prices(multipliers)
     )

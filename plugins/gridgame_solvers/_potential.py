@@ -59,7 +59,7 @@ class Potential:
                 z, multipliers = conditions.unpack(polished)
                 history.append(residual)
         prices = form.shadow_prices(multipliers)
-        return gg.Solution(form.point(z), history=history, shadow_prices=prices)
+        return gg.Solution(form.point(z), history=tuple(history), shadow_prices=prices)
 
 
 def _programme(found: Structure) -> Programme:

@@ -62,7 +62,9 @@ class _Record:
     def solution(self, remark: str = "") -> gg.Solution:
         assert self._best is not None
         message = "; ".join(filter(None, [self.message, remark]))
-        return gg.Solution(self._best[0], self.converged, message, self._history, self._best[1])
+        return gg.Solution(
+            self._best[0], self.converged, message, tuple(self._history), self._best[1]
+        )
 
 
 @attrs.frozen(kw_only=True)
@@ -99,10 +101,8 @@ class Relaxation:
         return _refuses(game)
 
     def solve(self, game: gg.Game, run: gg.Run) -> gg.Solution:
-        point, record = (
-            algebra.feasible_point(game),
-            _Record(run, self.tolerance, self.max_iterations),
-        )
+        point = algebra.feasible_point(game)
+        record = _Record(run, self.tolerance, self.max_iterations)
         penalty = _default_penalty(game) if self.regularization is None else self.regularization
 
         def visit(point: _Point) -> tuple[_Point, Any, float]:
@@ -174,10 +174,8 @@ class BestResponse:
         return _refuses(game)
 
     def solve(self, game: gg.Game, run: gg.Run) -> gg.Solution:
-        point, record = (
-            algebra.feasible_point(game),
-            _Record(run, self.tolerance, self.max_iterations),
-        )
+        point = algebra.feasible_point(game)
+        record = _Record(run, self.tolerance, self.max_iterations)
         earlier: deque[np.ndarray] = deque(maxlen=_PATIENCE)
         while True:
             point, gain, scale = self._round(game, point, run)

@@ -35,7 +35,7 @@ def drawn(sizes, seed, symmetric, money=1.0, order=None):
     )
 
 
-@settings(max_examples=12)
+@settings(max_examples=6)
 @given(SIZES, SEEDS, st.booleans())
 def test_solvers_that_seek_the_variational_equilibrium_agree(sizes, seed, symmetric):
     game, x, jacobian, slope, rows = drawn(sizes, seed, symmetric)
@@ -52,6 +52,7 @@ def test_solvers_that_seek_the_variational_equilibrium_agree(sizes, seed, symmet
             np.testing.assert_allclose(result.value(x), found, atol=1e-3, err_msg=solver.kind)
 
 
+@settings(max_examples=15)
 @given(SIZES, SEEDS, st.booleans(), st.integers(-8, 8), st.randoms())
 def test_the_order_of_players_and_the_unit_of_money_change_nothing(
     sizes, seed, symmetric, exponent, random

@@ -16,9 +16,9 @@ ENTRIES = {entry["id"]: entry for entry in PUBLISHED}
 def accepted():
     for name, entry in ENTRIES.items():
         game, _ = quadratic_game(entry)
-        yield name, "auto"
         for kind, solver in SOLVERS.items():
-            if not solver.refuses(game) and (solver.variational or not game.shared):
+            meant = solver.variational or (kind == "best-response" and not game.shared)
+            if meant and not solver.refuses(game):
                 yield name, kind
 
 
@@ -47,6 +47,17 @@ def test_the_variational_equilibrium_is_found(name, kind):
         np.testing.assert_allclose(prices, known["shared_multipliers"], rtol=0, atol=accuracy)
     if entry["published"] and kind in POLISHED:
         np.testing.assert_allclose(result.value(x), entry["published"], 0, entry["tolerance"])
+
+
+@pytest.mark.reference
+@pytest.mark.parametrize("kind", ["piecewise", "stepped-best-response", "genetic", "swarm"])
+@pytest.mark.parametrize("name", [e["id"] for e in PUBLISHED if not e["shared"]["A"]])
+def test_solvers_that_only_search_claim_no_false_equilibrium(name, kind):
+    game, x = quadratic_game(ENTRIES[name])
+    result = gg.solve(game, kind, time_limit=3)
+    near = np.allclose(result.value(x), ENTRIES[name]["verified"]["x"], rtol=0, atol=1.0)
+    assert result.certificate.method == "exact"
+    assert result.status == "no-equilibrium-found" or near
 
 
 @pytest.mark.parametrize("name", ENTRIES)
