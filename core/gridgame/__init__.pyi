@@ -61,3 +61,4 @@ from ._sweep import sweep as sweep
 from ._sweep_table import Sweep as Sweep
 from ._units import Units as Units
 from ._workers import workers as workers
+from ._errors import inside as inside

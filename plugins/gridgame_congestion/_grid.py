@@ -77,9 +77,7 @@ class Grid:
     @contextmanager
     def _naming(self, at: Moment) -> Iterator[None]:
         try:
-            yield
+            with gg.inside("network"):
+                yield
         except (gg.InfeasibleError, gg.SolverError) as error:
             raise type(error)(f"in {self.name(at)}, {error}") from None
-        except gg.InputError as error:
-            error.place = ("network", *error.place)
-            raise

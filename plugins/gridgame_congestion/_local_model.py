@@ -193,7 +193,9 @@ class LocalModel:
         hours = np.broadcast_to(setting.hours, setting.shape)
         weights = setting.scenarios.probabilities[:, None] * hours
         decisions = cp.Variable(len(here.decisions), bounds=[self._space.lower, self._space.upper])
-        paid, change = cp.Variable(hours.size), decisions - here.decisions
+        extra, change = cp.Variable(hours.size), decisions - here.decisions
+        # Counted from the present payment and in MW's worth, to keep the programme well scaled.
+        paid = here.paid.ravel() + np.abs(self._planes[0][0]).max(initial=1.0) * extra
         value, constraints = mover.own_problem(decisions)
         # These are stated as shared constraints because their shadow prices are wanted.
         priced = {
@@ -212,7 +214,7 @@ class LocalModel:
                 priced["required"] = self._requirement(bought)
         chances, risk = setting.scenarios.probabilities, mover.position.risk
         risky = cp.sum(chances @ profit) if risk is None else risk.expression(profit, chances)
-        start = {decisions: here.decisions, paid: here.paid.ravel(), bend: np.zeros(hours.size)}
+        start = {decisions: here.decisions, extra: np.zeros(hours.size), bend: np.zeros(hours.size)}
         known = {variable.id for variable in start}
         start |= {v: np.zeros(v.shape) for v in risky.variables() if v.id not in known}
         agent = gg.Agent(mover.name, list(start), risky + certain, constraints)

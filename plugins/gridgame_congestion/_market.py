@@ -82,8 +82,5 @@ class Congestion:
         network = self.network
         if self.line_limit is not None:
             network = network.with_limits(dict.fromkeys(network.branch_names, self.line_limit))
-        try:
+        with gg.inside("line_limits"):
             return network.with_limits(self.line_limits or {})
-        except gg.InputError as error:
-            error.place = ("line_limits", *error.place)
-            raise

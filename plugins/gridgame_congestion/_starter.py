@@ -61,7 +61,7 @@ def start(path: Path) -> str:
         # Each bus has a larger and a smaller retailer.
         shares = {bus: (0.6, 0.4, 0)[(at + number) % 3] for at, bus in enumerate(buses)}
         if listed := ", ".join(f"{bus} = {share}" for bus, share in shares.items() if share):
-            retailers.append(_RETAILER.format(number=number + 1, tariff=1.1 * price, shares=listed))
+            retailers.append(_RETAILER.format(number=number + 1, tariff=price, shares=listed))
     return _STUDY.format(
         title=json.dumps(f"Retailers relieve congestion on {path.stem}", ensure_ascii=False),
         file=json.dumps(path.name, ensure_ascii=False),
@@ -70,7 +70,7 @@ def start(path: Path) -> str:
         retailers="\n".join(retailers),
         buses=buses,
         quadratic=price / (0.1 * loads.mean()) / 4,
-        linear=price / 2,
+        linear=price / 5,
     )
 
 

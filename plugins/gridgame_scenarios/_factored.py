@@ -1,23 +1,11 @@
 """What the uncertainties built from a list of factors share."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 import attrs
 import numpy as np
 
 import gridgame as gg
 from gridgame_scenarios._distributions import Normal, SciPy, Solar, Wind
 from gridgame_scenarios._factors import Discrete, check_length
-
-
-@contextmanager
-def inside(*keys: str | int) -> Iterator[None]:
-    """Put `keys` before the place of any input error."""
-    try:
-        yield
-    except gg.InputError as error:
-        raise gg.InputError(error.message, (*keys, *error.place)) from None
 
 
 @attrs.frozen(kw_only=True)
@@ -52,7 +40,7 @@ class Factored:
         """Each factor's levels by name, (levels, periods or 1), and their probabilities."""
         levels, probabilities = {}, []
         for factor in self.factors:
-            with inside("factors", factor.name):
+            with gg.inside("factors", factor.name):
                 levels[factor.name], chances = factor.discretise()
             probabilities.append(chances)
         return levels, probabilities

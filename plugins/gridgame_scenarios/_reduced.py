@@ -6,7 +6,6 @@ import attrs
 
 import gridgame as gg
 from gridgame_scenarios._backward import backward_reduction
-from gridgame_scenarios._factored import inside
 from gridgame_scenarios._forward import forward_selection
 from gridgame_scenarios._paths import as_paths, check_goal, default_scales, spread
 
@@ -40,7 +39,7 @@ class Reduced:
 
     def scenarios(self, periods: int, seed: int = 0) -> gg.Scenarios:
         """A subset of `source.scenarios(periods, seed)`, with the metric `scenario_distance`."""
-        with inside("source"):
+        with gg.inside("source"):
             full = self.source.scenarios(periods, seed)
         for name in self.scales:
             if name not in full.values:
