@@ -99,6 +99,6 @@ class Mover:
         entries = (np.full(len(rows), float(sign)), (into, np.arange(len(rows))))
         total = sp.csr_array(entries, shape=(len(unique), len(rows)))
         size = int(np.prod(shape))
-        matrix = sp.csr_array(sp.kron(total, sp.eye_array(size)) @ each.matrix)
+        matrix = sp.kron(total, sp.eye_array(size), format="csr") @ each.matrix
         constants = total @ each.constants.reshape(len(rows), size)
         return unique, Affine(matrix, constants.reshape(len(unique), *shape))

@@ -70,7 +70,7 @@ class SteppedBestResponse:
                 f"{_MOST_STEPS:,} steps between the bounds",
                 ("solver", "step"),
             )
-        return np.maximum(self.step, space.tick)
+        return np.maximum(np.full_like(width, self.step), space.tick)
 
     def _scan(self, search: Search, game: gg.NumericGame, name: str, point: Point) -> None:
         """The whole grid if the budget covers it; else one decision at a time, until none moves."""

@@ -4,11 +4,11 @@ import attrs
 import numpy as np
 import pytest
 from congestion_oracle import Oracle, purchases
-from scipy.optimize import minimize
+from scipy.optimize import brentq, minimize
 
 import gridgame as gg
 from gridgame_congestion import Aggregator, Congestion, Retailer
-from gridgame_network import Branch, Bus, Generator, Network
+from gridgame_network import Branch, Bus, Generator, Network, PowerFlow
 from gridgame_players import Generator as Seller
 from gridgame_risk import MeanCVaR
 from gridgame_scenarios import Listed
@@ -87,7 +87,10 @@ def test_a_reduction_that_cannot_be_supplied_says_by_how_much(mode):
     small = {"market.mode": mode, "players.aggregator-*.capacity": 0.0}
     result = gg.solve(peak(**small, **{"players.aggregator-4-1.capacity": 0.5}))
     assert result.status == "infeasible"
-    assert "1.406 MW short of 1.906 MW in period 20" in result.message
+    oracle = Oracle(peak(), 0)
+    free = PowerFlow(oracle.network, "ac", line_limits=False).solve(oracle.load).prices[3]
+    needed = brentq(lambda cut: oracle.dispatch({4: cut}).prices[3] - free, 0, 3)
+    assert f"{needed - 0.5:.4g} MW short of {needed:.4g} MW in period 20" in result.message
 
 
 def test_operator_buys_at_least_cost_and_retailers_pay_before_prices():
@@ -119,14 +122,18 @@ def test_limited_aggregators_keep_their_best_periods():
     assert any("held fixed" in note for note in result.certificate.notes)
 
 
-def test_the_papers_step_search_comes_near_the_equilibrium():
+def test_the_papers_step_search_stops_where_no_raise_pays():
     costly = {"players.aggregator-*.quadratic_cost": 440, "players.aggregator-*.linear_cost": 300}
-    steps = {"solver": {"kind": "stepped-best-response", "direction": "up", "step": 0.002}}
-    stepped, exact = gg.solve(peak(**costly, **steps)), gg.solve(peak(**costly))
-    assert stepped.solver["kind"] == "stepped-best-response"
-    assert stepped.metrics["reduction_mwh"] == pytest.approx(
-        exact.metrics["reduction_mwh"], rel=0.05
+    study = peak(
+        **costly, solver={"kind": "stepped-best-response", "direction": "up", "step": 0.01}
     )
+    point, oracle = purchases(gg.solve(study), 20), Oracle(study, 0)
+    for name, cuts in point.items():
+        assert oracle.payoff(name, point) > 10
+        for bus, cut in cuts.items():
+            assert cut / 0.01 == pytest.approx(round(cut / 0.01))
+            raised = point | {name: cuts | {bus: cut + 0.01}}
+            assert oracle.payoff(name, raised) < oracle.payoff(name, point)
 
 
 def two_buses(*players, quadratic=0.5, **keys):
