@@ -37,7 +37,9 @@ def duopoly(shared=lambda a, b: [], cap=40):
     return gg.Game(agents, shared=shared(a, b), leaders=["a"]), a, b
 
 
-@pytest.mark.parametrize("money", [1.0, 1e-6, pytest.param(1e6, marks=pytest.mark.reference)])
+@pytest.mark.parametrize(
+    "money", [1.0, *(pytest.param(money, marks=pytest.mark.reference) for money in (1e-6, 1e6))]
+)
 @pytest.mark.parametrize("build", BILEVEL)
 def test_published_problems_are_solved_globally(build, money):
     game, decisions, points, cost = build(money)

@@ -41,7 +41,11 @@ def test_auto_finds_the_best_piece_to_full_accuracy():
     assert (result.status, result.solver["kind"]) == ("equilibrium", "piecewise")
     assert result.payoffs["a"] == pytest.approx(profit, rel=1e-9)
     assert result.value("a") == pytest.approx(best, abs=1e-3)
-    assert (gg.solve(retailer(), seed=7).value("a") == result.value("a")).all()
+
+
+def test_piecewise_does_not_depend_on_the_seed():
+    first, other = (Piecewise(effort=0.1).solve(retailer(), gg.Run(seed=s)) for s in (1, 2))
+    assert (first.point["a"] == other.point["a"]).all()
 
 
 def test_piecewise_finds_a_piece_that_no_single_decision_reaches():

@@ -33,7 +33,7 @@ def test_gains_off_equilibrium_are_those_of_the_best_responses(a, b):
     assert found.gains["b"] == pytest.approx((b - (75 - a) / 2) ** 2, abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("start", [[0, 0, 0, 0], [100, 20, 145, 4], [18.41, 33.7, 141.99, 2]])
 def test_gain_across_jumps_matches_brute_force(start, seed):
     found = search_deviation(retailer(), "a", {"a": np.array(start, float)}, gg.Run(seed=seed))

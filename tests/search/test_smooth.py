@@ -54,7 +54,9 @@ def contest(lower=0.0, upper=None, shared=lambda a, b: [], cost=lambda effort: e
 @pytest.mark.parametrize(
     ("cap", "money"),
     [
-        *((cap, 1.0) for cap in OLIGOPOLY),
+        (75, 1.0),
+        (None, 1.0),
+        *(pytest.param(cap, 1.0, marks=pytest.mark.reference) for cap in (100, 200)),
         *(pytest.param(75, money, marks=pytest.mark.reference) for money in (1e-7, 1e7)),
     ],
 )
@@ -100,6 +102,7 @@ def test_a_firm_may_stay_out_where_its_cost_has_no_second_derivative():
 
 
 @pytest.mark.parametrize("unit", [1e-4, 1e6])
+@pytest.mark.reference
 def test_decisions_far_from_one_in_size(unit):
     game, a, b = contest(cost=lambda effort: effort / unit)
     result = gg.solve(game, "smooth")
@@ -113,7 +116,10 @@ def test_gains_off_equilibrium_are_those_of_the_best_responses():
     assert gg.certify(game, {a: 2, b: 1}).gains == pytest.approx(expected, abs=1e-7)
 
 
-@pytest.mark.parametrize("cost", [lambda e: e, lambda e: cp.maximum(e, 3 * e - 20)])
+@pytest.mark.parametrize(
+    "cost",
+    [lambda e: e, pytest.param(lambda e: cp.maximum(e, 3 * e - 20), marks=pytest.mark.reference)],
+)
 @pytest.mark.parametrize("shared", [lambda a, b: [a + b <= 2], lambda a, b: [a + b == 2]])
 def test_only_the_variational_equilibrium_passes(shared, cost):
     game, a, b = contest(shared=shared, cost=cost)

@@ -53,7 +53,7 @@ class Problem:
             at = np.append(0, 1 + np.flatnonzero(labels == label))
             # Rows without unknowns go into every part, to be checked there.
             equations, limits = (
-                rows[:, at[1:]].any(axis=1) | ~rows[:, 1:].any(axis=1)
+                np.asarray(rows[:, at[1:]].any(axis=1) | ~rows[:, 1:].any(axis=1))
                 for rows in (self.equations, self.limits)
             )
             pairs = (limits.cumsum() - 1)[self.pairs[limits[self.pairs].all(axis=1)]]

@@ -48,7 +48,7 @@ class Model:
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
         self.x, self.base = ca.SX.sym("x", layout.size), ca.SX.sym("base", layout.size)
-        self._symbols = {}
+        self._symbols: dict[int, Any] = {}
         for variable, twin in zip(layout.variables, layout.twins, strict=True):
             at = layout.places([variable]).tolist()
             self._symbols |= {variable.id: self.x[at, 0], twin.id: self.base[at, 0]}
