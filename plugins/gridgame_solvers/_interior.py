@@ -79,7 +79,7 @@ def _follow(
     game: gg.Game, conditions: Conditions, paths: list[Iterator[np.ndarray]], run: gg.Run
 ) -> gg.Solution:
     """Follows each path in turn, trying to jump to the exact solution once it is near."""
-    history: list[float] = []
+    history: list[Any] = []
     best, least = np.zeros(conditions.size), np.inf
     with np.errstate(all="ignore"):
         for path in paths:
@@ -107,5 +107,5 @@ def _follow(
         algebra.check_bounded(game, algebra.feasible_point(game))
         message = f"the optimality conditions were met only to {least:.1e}"
     return gg.Solution(
-        form.point(z), not message, message, tuple(history), form.shadow_prices(multipliers)
+        form.point(z), not message, message, history, form.shadow_prices(multipliers)
     )

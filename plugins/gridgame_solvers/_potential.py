@@ -48,7 +48,7 @@ class Potential:
             return _explain(game, found, programme, best.status)
         z, multipliers = best.z, best.multipliers[: form.rows.size]
         z[found.prices] = best.multipliers[form.rows.size :][: len(found.prices)] / found.weights
-        history = []
+        history: list[Any] = []
         if not form.cones:
             conditions = Conditions(found)
             start = conditions.pack(z, multipliers)
@@ -59,7 +59,7 @@ class Potential:
                 z, multipliers = conditions.unpack(polished)
                 history.append(residual)
         prices = form.shadow_prices(multipliers)
-        return gg.Solution(form.point(z), history=tuple(history), shadow_prices=prices)
+        return gg.Solution(form.point(z), history=history, shadow_prices=prices)
 
 
 def _programme(found: Structure) -> Programme:

@@ -36,7 +36,7 @@ class _Record:
 
     def __init__(self, run: gg.Run, tolerance: float, limit: int) -> None:
         self._run, self._tolerance, self._limit = run, tolerance, limit
-        self._history: list[float] = []
+        self._history: list[Any] = []
         self._least, self._since = np.inf, 0
         self._best: tuple[_Point, _Point] | None = None
         self.converged, self.message = False, ""
@@ -62,9 +62,7 @@ class _Record:
     def solution(self, remark: str = "") -> gg.Solution:
         assert self._best is not None
         message = "; ".join(filter(None, [self.message, remark]))
-        return gg.Solution(
-            self._best[0], self.converged, message, tuple(self._history), self._best[1]
-        )
+        return gg.Solution(self._best[0], self.converged, message, self._history, self._best[1])
 
 
 @attrs.frozen(kw_only=True)
