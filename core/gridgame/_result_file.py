@@ -77,6 +77,15 @@ def _numbers(values: Mapping[str, float | None]) -> dict[str, float]:
     return {name: _number(value) for name, value in values.items()}
 
 
+def _table(rows: list[dict[str, Any]], columns: list[Any]) -> pd.DataFrame:
+    table = pd.DataFrame(rows, columns=list(map(str, columns)))
+    for name in table.select_dtypes(float):
+        # Beside a null, pandas would make bus 7 into 7.0.
+        if rows and {type(row[name]) for row in rows} == {int, type(None)}:
+            table[name] = pd.Series([row[name] for row in rows], dtype=object)
+    return table.set_axis(columns, axis=1)
+
+
 def _result(data: dict[str, Any]) -> Result:
     stored = {key: item for key, item in data["certificate"].items() if key != "max_gain"}
     stored |= {key: _numbers(stored[key]) for key in ("gains", "tolerances")}
@@ -87,7 +96,7 @@ def _result(data: dict[str, Any]) -> Result:
         certificate=Certificate(**stored),
         payoffs=_numbers(data["payoffs"]),
         metrics=_numbers(data["metrics"]),
-        tables={k: pd.DataFrame(v, columns=data["columns"][k]) for k, v in data["tables"].items()},
+        tables={k: _table(v, data["columns"][k]) for k, v in data["tables"].items()},
         notes=tuple(data["notes"]),
         shadow_prices={k: np.array(v, dtype=float) for k, v in data["shadow_prices"].items()},
         **{

@@ -122,7 +122,10 @@ class Setting:
         if scenario.any():
             frame["scenario"] = scenario + 1
         frame |= {name: array.ravel() + 0.0 for name, array in arrays.items()}
-        return pd.DataFrame(frame).infer_objects()
+        # Beside a missing label, pandas would make bus 7 into 7.0.
+        gappy = [k for k, v in lists.items() if None in v and any(type(x) is int for x in v)]
+        kept = {k: pd.Series(frame[k], dtype=object) for k in gappy}
+        return pd.DataFrame(frame).infer_objects().assign(**kept)
 
 
 def _labels(labels: Sequence[Any]) -> np.ndarray:

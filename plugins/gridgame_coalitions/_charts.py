@@ -26,7 +26,8 @@ def charts(result: gg.Result) -> Iterator[gg.Chart]:
         y="members_payoff",
         x_title="Structure",
         y_title=f"Total payoff ({money})",
-        caption=f"The best {len(shown)} of {len(solved)} structures with an equilibrium."
+        caption=(f"The best {len(shown)} of the" if len(shown) < len(solved) else "All")
+        + f" {len(solved)} structures with an equilibrium."
         + (f" Another {left_out} have none." if left_out else ""),
     )
     if not result.tables["shares"].empty:

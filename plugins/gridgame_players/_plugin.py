@@ -21,3 +21,11 @@ def gridgame_components() -> list[gg.Component]:
         gg.Component("player", kind, f"gridgame_players:{name}", summary)
         for kind, name, summary in _KINDS
     ]
+
+
+@gg.hookimpl
+def gridgame_charts(result: "gg.Result") -> "list[gg.Chart]":
+    from gridgame_players._charts import charts
+
+    needed = (result.tables.get(name, ()) for name in ("trades", "decisions"))
+    return list(charts(result)) if all(map(len, needed)) else []

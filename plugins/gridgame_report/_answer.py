@@ -45,13 +45,24 @@ def verdict(result: gg.Result) -> Html:
     }[result.status]
     if result.status == "equilibrium" and not result.payoffs:
         headline = "The analysis is complete"
-        lead = "This study has no players, so there is no equilibrium to check."
+        lead = f"{_reliability(result)}With no players, there is no equilibrium to check."
     elif result.status == "equilibrium":
         lead = " ".join(_in_words(result))
     elif result.payoffs and result.status != "no-equilibrium-found":
         lead = "An analysis ended this way. The market itself was solved, and is shown below."
     paragraphs = [tag("p", text) for text in (lead, sentence(result.message)) if text]
     return tag(f"div.verdict.{tone}", tag("h2", headline), paragraphs)
+
+
+def _reliability(result: gg.Result) -> str:
+    """The loss-of-load indices in words, where the result has them."""
+    said = ""
+    for prefix, scope in [("composite_", "With the network"), ("", "With generation alone")]:
+        names = [f"{prefix}lole_hours", f"{prefix}eens_mwh"]
+        if all(name in result.metrics for name in names):
+            hours, energy = (amount(result.metrics[n], result.units.get(n, "")) for n in names)
+            said += f"{scope}, load is expected to be lost for {hours}, with {energy} not served. "
+    return said
 
 
 def _in_words(result: gg.Result) -> Iterator[str]:

@@ -43,16 +43,18 @@ def _series(chart: gg.Chart, data: pd.DataFrame) -> Iterator[tuple[str, pd.DataF
 def _categories(title: str, column: pd.Series) -> dict[str, Any]:
     """Labels keep their order, and their spacing says nothing."""
     order = column.drop_duplicates()
-    order = order.sort_values() if pd.api.types.is_numeric_dtype(order) else order
+    numbered = pd.api.types.is_numeric_dtype(order)
+    order = order.sort_values() if numbered else order
     names = list(dict.fromkeys(map(plain, order)))
-    thinned = {"nticks": 13} if len(names) > 30 else {}
+    # Numbered labels can be thinned out; names cannot.
+    thinned = {"nticks": 15} if len(names) > 30 or (numbered and len(names) > 16) else {}
     return axis(title, type="category", categoryarray=names, showgrid=False, **thinned)
 
 
 def _values(chart: gg.Chart) -> dict[str, Any]:
     title = chart.y_title or heading(chart.y)
     if chart.log_y:
-        return axis(title, type="log", minexponent=3, nticks=8)
+        return axis(title, type="log", exponentformat="power", minexponent=3, nticks=8)
     values = np.array(numbers(chart.data[chart.y]), dtype=float)
     low, high = pd.Series(values).min(), pd.Series(values).max()
     # Left alone, the axis would magnify rounding noise into a trend.
@@ -65,8 +67,10 @@ def _with_legend(chart: gg.Chart, traces: list[dict[str, Any]], frame: dict[str,
     frame["showlegend"] = chart.series is not None and len(traces) <= len(COLOURS)
     frame["legend"] |= {"traceorder": "normal"}
     # Names explain themselves, and numbers do not.
+    title = chart.series_title
     if chart.series and pd.api.types.is_numeric_dtype(chart.data[chart.series].infer_objects()):
-        frame["legend"]["title"] = {"text": plain(chart.series_title or heading(chart.series))}
+        title = title or heading(chart.series)
+    frame["legend"]["title"] = {"text": plain(title), "side": "top", "font": {"size": 12}}
     return {"data": traces, "layout": frame}
 
 
@@ -118,7 +122,7 @@ def _bars(chart: gg.Chart) -> Figure:
         }
         for name, rows in _series(chart, _few_series(chart))
     ]
-    grouped = chart.kind == "bar" and chart.data[chart.x].duplicated().any()
+    grouped = chart.kind == "bar" and not chart.data[chart.x].is_unique
     frame = layout(places, _values(chart), barmode="group" if grouped else "relative")
     frame["bargap"] = 0.25 if len(names) > 2 else 0.5
     if across:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterator
 from functools import partial
 
@@ -14,6 +15,7 @@ from gridgame_report._means import expected
 from gridgame_report._style import Figure
 from gridgame_report._words import heading, label, titled
 
+_OUTCOME_STAGES = ("equilibrium", "after", "clearing")
 _MOST_LINES = 6
 _MOST_CELLS = 100_000
 _WEIGHTED = "Mean over the scenarios, weighted by probability."
@@ -33,7 +35,9 @@ def drawn_charts(result: gg.Result) -> tuple[list[tuple[gg.Chart, Figure]], list
         try:
             if len(chart.data):
                 chart = _over_scenarios(result, chart)
-                drawn.append((chart, draw(chart)))
+                figure = draw(chart)
+                json.dumps([figure, chart.title + chart.caption])  # Fails here, not in the page.
+                drawn.append((chart, figure))
         except Exception as error:
             name = getattr(chart, "title", type(chart).__name__)
             failures.append(f"the chart {name!r} is missing ({type(error).__name__}: {error})")
@@ -59,13 +63,14 @@ def _over_scenarios(result: gg.Result, chart: gg.Chart) -> gg.Chart:
 
 
 def final_prices(result: gg.Result) -> Iterator[tuple[str, pd.DataFrame]]:
-    """Each product's prices at the stage `equilibrium`, or else at its last stage."""
+    """Each product's prices at the stage that is the outcome, or else at its first stage."""
     table = result.tables.get("prices", pd.DataFrame())
     if {"product", "stage", "bus", "period", "price"} <= set(table):
         for product, rows in table.dropna(subset="price").groupby("product", sort=False):
             stages = list(rows["stage"].unique())
-            stage = "equilibrium" if "equilibrium" in stages else stages[-1]
-            yield label(product), rows[rows["stage"] == stage]
+            stage = next((name for name in _OUTCOME_STAGES if name in stages), stages[0])
+            name = label(product) if stage in _OUTCOME_STAGES else f"{stage} {product}"
+            yield name, rows[rows["stage"] == stage]
 
 
 def _prices(result: gg.Result) -> Iterator[gg.Chart]:
@@ -74,8 +79,6 @@ def _prices(result: gg.Result) -> Iterator[gg.Chart]:
         means = expected(result, rows, ["bus", "period"], "price")
         buses, periods = means["bus"].nunique(dropna=False), means["period"].nunique()
         notes = [_WEIGHTED] if "scenario" in rows and rows["scenario"].nunique() > 1 else []
-        if (stage := rows["stage"].iloc[0]) != "equilibrium":
-            notes.insert(0, f"At the stage \u201c{stage}\u201d.")
         # Buses that share one price need one line between them.
         spread = means.groupby("period")["price"].agg(lambda prices: prices.max() - prices.min())
         if buses > 1 and spread.max() <= 1e-6 * means["price"].abs().max():
@@ -123,7 +126,7 @@ def _profits(result: gg.Result) -> Iterator[gg.Chart]:
 
 def _convergence(result: gg.Result) -> Iterator[gg.Chart]:
     table = result.tables.get("convergence")
-    if table is None or len(table) < 2:
+    if table is None or len(table) < 3:
         return
     positive = table["residual"] > 0
     logarithmic = bool(positive.sum() > 1)

@@ -44,12 +44,12 @@ def _facts(result: gg.Result) -> Iterator[str]:
         yield f"{heading(market.get('kind', ''))} market"
     if players := len(result.payoffs or study.get("players", ())):
         yield count(players, "player")
-    if periods := study.get("periods"):
+    if market and (periods := study.get("periods")):
         yield count(periods if isinstance(periods, int) else len(periods), "period")
     if "scenarios" in result.tables:
         yield count(len(result.tables["scenarios"]), "scenario")
     if kinds := [analysis.get("kind", "") for analysis in study.get("analyses", ())]:
-        yield f"{listed(kinds)} analysis"
+        yield f"{'Analyses' if kinds[1:] else 'Analysis'}: {listed(kinds)}"
 
 
 def _metrics(result: gg.Result) -> Html | None:
@@ -58,7 +58,8 @@ def _metrics(result: gg.Result) -> Html | None:
     for name, value in metrics.items():
         if name.endswith("_error") and name.removesuffix("_error") in metrics:
             continue
-        unit, error = result.units.get(name, ""), metrics.get(f"{name}_error")
+        unit, error = result.units.get(name, ""), metrics.get(f"{name}_error", 0.0)
+        error = 0.0 if error < 1e-4 * abs(value) else error  # Lost in the rounding.
         shown = f"{number(value)} \u00b1 {amount(error, unit)}" if error else amount(value, unit)
         rows.append(tag("div", tag("span", heading(name, unit), title=name), tag("b", shown)))
     return tag("div.card.figures", rows) if rows else None

@@ -35,7 +35,7 @@ def axis(title: str, **settings: Any) -> dict[str, Any]:
         "automargin": True,
         "gridcolor": RULE,
         "zerolinecolor": GREY,
-        "exponentformat": "power",
+        "exponentformat": "B",
         "minexponent": 6,
         "separatethousands": True,
     } | settings

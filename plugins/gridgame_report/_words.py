@@ -41,6 +41,7 @@ def label(value: Any) -> str:
 def heading(name: str, unit: str = "") -> str:
     """`reduction_mwh` as "Reduction", when the unit is shown beside it."""
     words = [w for w in str(name).split("_") if not (unit and w in ("mw", "mwh"))]
+    words = words[:-1] if unit and words[-2:] in (["lole", "hours"], ["lole", "days"]) else words
     text = " ".join(_ACRONYMS.get(word, word) for word in words) or str(name)
     return text[:1].upper() + text[1:]
 

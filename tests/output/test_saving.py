@@ -118,6 +118,13 @@ def test_formulas_stay_text_and_numbers_stay_numbers(tmp_path):
     assert list(gg.Result.load(tmp_path).tables["t"]["=name"]) == names
 
 
+def test_a_bus_keeps_its_label_beside_a_missing_one(tmp_path):
+    table = gg.Setting().table({"price": 1.0}, bus=[7, None])
+    gg.Result(status="equilibrium", tables={"t": table}).save(tmp_path / "a")
+    gg.Result.load(tmp_path / "a").save(tmp_path / "b")
+    assert [row[0] for row in rows(tmp_path / "b/t.csv")] == ["bus", "7", ""]
+
+
 @settings(max_examples=8)
 @given(st.lists(st.text(max_size=300), max_size=3, unique=True))
 def test_any_table_name_gives_one_file_inside_the_folder(tmp_path_factory, names):

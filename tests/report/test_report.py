@@ -123,10 +123,22 @@ def test_a_point_that_fails_its_check_is_not_called_an_equilibrium(solved):
 
 
 def test_a_study_without_players_claims_no_equilibrium():
-    metrics = {"lole_hours": 9.394, "lole_hours_error": 0.01}
+    metrics = {"lole_hours": 9.394, "lole_hours_error": 0.01, "eens_mwh": 1176.0}
     text = Page(report(gg.Result(status="equilibrium", metrics=metrics))).text
     assert "no equilibrium to check" in text and "9.39 \u00b1 0.01" in text
-    assert "Certificate" not in text
+    assert "lost for 9.39, with 1,176 not served" in text and "Certificate" not in text
+
+
+def test_dispatch_and_state_of_charge_follow_the_prices():
+    market = {"kind": "pool", "demand": [{"intercept": [20, 100], "slope": 1}]}
+    players = [
+        {"kind": "generator", "name": "unit", "quadratic_cost": 0.5, "capacity": 100},
+        {"kind": "storage", "name": "store", "energy": 4, "max_charge": 9, "initial_level": 0},
+    ]
+    study = gg.Study.from_data({"periods": 2, "market": market, "players": players})
+    figures = Page(report(gg.solve(study))).figures
+    assert figures["State of charge"]["data"][0]["y"] == pytest.approx([4, 0], abs=1e-5)
+    assert figures["Dispatch"]["data"][1]["y"] == pytest.approx([-4, 4], abs=1e-5)
 
 
 def test_a_ring_is_drawn_as_a_ring():
