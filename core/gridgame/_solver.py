@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 import attrs
@@ -13,6 +13,10 @@ from gridgame._run import Run
 if TYPE_CHECKING:
     from gridgame._game import Game
     from gridgame._numeric_game import NumericGame
+
+
+def _floats(values: Iterable[float]) -> tuple[float, ...]:
+    return tuple(map(float, values))
 
 
 @attrs.frozen(eq=False)
@@ -27,7 +31,7 @@ class Solution:
     point: Mapping[Any, np.ndarray]
     converged: bool = True
     message: str = ""
-    history: tuple[float, ...] = attrs.field(default=(), converter=tuple)
+    history: tuple[float, ...] = attrs.field(default=(), converter=_floats)
     shadow_prices: Mapping[str, np.ndarray] = attrs.Factory(dict)
 
 

@@ -79,7 +79,7 @@ def _follow(
     game: gg.Game, conditions: Conditions, paths: list[Iterator[np.ndarray]], run: gg.Run
 ) -> gg.Solution:
     """Follows each path in turn, trying to jump to the exact solution once it is near."""
-    history: list[Any] = []
+    history: list[float] = []
     best, least = np.zeros(conditions.size), np.inf
     with np.errstate(all="ignore"):
         for path in paths:

@@ -48,7 +48,7 @@ class Potential:
             return _explain(game, found, programme, best.status)
         z, multipliers = best.z, best.multipliers[: form.rows.size]
         z[found.prices] = best.multipliers[form.rows.size :][: len(found.prices)] / found.weights
-        history: list[Any] = []
+        history: list[float] = []
         if not form.cones:
             conditions = Conditions(found)
             start = conditions.pack(z, multipliers)

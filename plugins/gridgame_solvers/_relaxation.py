@@ -36,7 +36,7 @@ class _Record:
 
     def __init__(self, run: gg.Run, tolerance: float, limit: int) -> None:
         self._run, self._tolerance, self._limit = run, tolerance, limit
-        self._history: list[Any] = []
+        self._history: list[float] = []
         self._least, self._since = np.inf, 0
         self._best: tuple[_Point, _Point] | None = None
         self.converged, self.message = False, ""
