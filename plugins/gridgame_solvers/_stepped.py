@@ -14,6 +14,7 @@ from gridgame.search import Search
 from gridgame_solvers._turns import Point, refusal, rounds_field, take_turns, tolerance_field
 
 _MOST_STEPS = 1_000_000
+_OFF_GRID = "no step pays any more, but a move that the steps pass over does"
 
 
 @attrs.frozen(kw_only=True)
@@ -50,7 +51,7 @@ class SteppedBestResponse:
 
     def solve(self, game: gg.Game | gg.NumericGame, run: gg.Run) -> gg.Solution:
         turn = self._raise if self.direction == "up" else self._scan
-        return take_turns(
+        found = take_turns(
             game,
             turn,
             run,
@@ -58,6 +59,18 @@ class SteppedBestResponse:
             tolerance=self.tolerance,
             whole_turns=self.direction == "any",
         )
+        # To stand still on the grid is not yet to have converged: a better move may lie off it.
+        if found.converged and not self._tries_every_move(game):
+            gains = attrs.evolve(gg.certify(game, found.point, run), joint_gap=None).failures
+            if gains:
+                return attrs.evolve(found, converged=False, message=_OFF_GRID)
+        return found
+
+    def _tries_every_move(self, game: gg.Game | gg.NumericGame) -> bool:
+        if isinstance(game, gg.Game) or self.direction == "up":
+            return False
+        spaces = game.spaces.values()
+        return all(s.lower.size == 1 and (self._spacing(s) == s.tick).all() for s in spaces)
 
     def _spacing(self, space: gg.Space) -> np.ndarray:
         width = space.upper - space.lower

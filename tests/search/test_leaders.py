@@ -114,11 +114,11 @@ def test_a_follower_who_maximises_is_one_who_minimises_the_negative():
 
 @pytest.mark.parametrize("solver", ["auto", "piecewise"])
 def test_the_follower_faces_a_shared_constraint(solver):
-    game, a, b = duopoly(lambda a, b: {"line": a + b <= 50})
+    game, a, b = duopoly(lambda a, b: {"line": a + b <= 50, "own": a <= 45})
     result = gg.solve(game, solver)
     assert result.status == "equilibrium"
     assert [result.value(a), result.value(b)] == pytest.approx([40, 10], abs=1e-4)
-    assert result.shadow_prices["line"] == pytest.approx(20, abs=1e-4)
+    assert result.shadow_prices == {"line": pytest.approx(20, abs=1e-4)}
 
 
 @pytest.mark.reference

@@ -79,9 +79,8 @@ def _respond(game: Game, name: str, point: Point, run: Run, nodes: int) -> Leade
             raise SolverError(f"no move of leader {name!r} was found within {nodes:,} nodes")
     if "unbounded" in statuses:
         raise _UnboundedError
-    z, multipliers = reduction.read(v * units)
+    z, prices = reduction.read(v * units)
     moved = form.point(z)
-    prices = form.shadow_prices(multipliers)
     return LeaderResponse(moved, payoffs(game, moved)[name], prices, "failed" not in statuses)
 
 

@@ -127,13 +127,15 @@ class Reduction:
             pairs=np.column_stack([slacks, limits.sum() + np.arange(len(signed))]).astype(int),
         )
 
-    def read(self, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The form's z, and the followers' multiplier of each of its rows."""
+    def read(self, v: np.ndarray) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        """The form's z, and the shadow prices of the shared constraints that followers face."""
         form, z, split = self._form, self._z.copy(), 1 + len(self._free)
         z[self._free] = np.clip(v[1:split], form.lower[self._free], form.upper[self._free])
         multipliers = np.zeros(form.rows.size)
         multipliers[self._priced] = v[split : split + len(self._priced)]
-        return form.definitions(z), multipliers
+        faced = {n for n, (rows, _) in form.shared.items() if np.isin(rows, self._priced).any()}
+        prices = {n: price for n, price in form.shadow_prices(multipliers).items() if n in faced}
+        return form.definitions(z), prices
 
     def _basis(self) -> np.ndarray:
         """The matrix that takes (1, free columns) to z."""
