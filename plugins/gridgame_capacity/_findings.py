@@ -204,4 +204,5 @@ def _ranking_notes(exchange: CapacityExchange, ranking: pd.DataFrame) -> list[st
     wanted = exchange.market.rank_buses
     if len(ranking) < len(exchange.market.network.buses if wanted is None else wanted):
         return [f"The time limit stopped the ranking after {len(ranking)} buses."]
-    return [f"Retailers' capacity would help most at bus {bus}." for bus in ranking["bus"][:1]]
+    best = ranking[ranking["saving"] > 0]["bus"][:1]
+    return [f"Retailers' capacity would help most at bus {bus}." for bus in best]
