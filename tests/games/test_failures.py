@@ -130,3 +130,10 @@ def test_a_solver_out_of_iterations_says_so():
     result = gg.solve(cournot_game(cournot_data(3))[0], Relaxation(step="fixed", max_iterations=2))
     assert result.status == "no-equilibrium-found" and "limit of 2" in result.message
     assert len(result.tables["convergence"]) == 2
+
+
+def test_a_given_price_that_the_payoff_does_not_hold_is_refused():
+    q = cp.Variable(nonneg=True)
+    taker = gg.Agent("taker", [q], (100 - q) * q - q**2, given=[100 - q])
+    with pytest.raises(gg.InputError, match="player 'taker' does not hold its given part"):
+        gg.solve(gg.Game([taker]))

@@ -131,6 +131,12 @@ class _Writer:
             cost, terms = self._payoff(agent, source)
             if not np.isfinite(cost.weight).all():
                 raise InputError(f"{source.label} holds numbers that are not finite")
+            for part in self.walk.unmet.values():
+                if part is not agent.payoff and part.variables():
+                    raise InputError(
+                        f"{source.label} does not hold its given part {describe(part)}; "
+                        "expected the very object that the payoff was built from"
+                    )
         self.walk.begin(1 << index)
         for at, constraint in enumerate(agent.constraints):
             source = Source(index, f"constraints[{at}] of player {agent.name!r}", constraint)

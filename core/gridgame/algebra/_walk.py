@@ -53,6 +53,8 @@ class Walk:
         self._held: set[int] = set()
         self._roots: list[Any] = []  # kept alive, since nodes are known by their id
         self._mover = 0
+        #: The present player's given parts that have not been met in its expressions yet.
+        self.unmet: dict[int, Any] = {}
 
     def begin(self, mover: int, given: Sequence[Any] = (), source: Source | None = None) -> None:
         """Take the view of the players in the bit mask `mover`, who hold `given` fixed."""
@@ -61,7 +63,7 @@ class Walk:
             held = [self.draft.hold(self.form(node, source)) for node in given]
             self._held = {id(node) for node in given}
             self._personal = {id(n): _Entry(h, 0, True) for n, h in zip(given, held, strict=True)}
-        self._mover = mover
+        self._mover, self.unmet = mover, {id(node): node for node in given}
 
     def form(self, root: Any, source: Source) -> Quadratic:
         """The expression as a polynomial. Raises `Outside` or `Stranger`."""
@@ -69,6 +71,8 @@ class Walk:
         common, personal = self._common, self._personal
         for node, args in bottom_up(root, lambda k: k in common or k in personal, self._children):
             below = [personal.get(id(arg)) or common[id(arg)] for arg in args]
+            for arg in args if self.unmet else ():
+                self.unmet.pop(id(arg), None)
             entry = self._visit(node, args, below, source) if args else self._leaf(node)
             memo = personal if entry.personal else common
             memo[id(node)] = entry._replace(personal=True) if id(node) in self._given else entry
