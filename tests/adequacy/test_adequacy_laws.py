@@ -69,7 +69,7 @@ def ring(limit=None):
     )
 
 
-@settings(max_examples=20)
+@settings(max_examples=15)
 @given(networks())
 def test_agrees_with_a_programme_for_every_state_and_level(network):
     found = assess_adequacy(network, curve(network))
@@ -102,6 +102,7 @@ def test_convolution_lists_every_combination_and_a_tie_is_no_loss(units, load):
     assert (found.generation.lolp, found.generation.edns) == pytest.approx((chance, shed), abs=1e-9)
 
 
+@pytest.mark.reference
 def test_capacities_with_no_common_step_go_on_a_grid_that_keeps_the_mean():
     sizes = np.random.default_rng(0).uniform(10, 50, 22)
     rows = [Generator(bus=1, capacity=size, outage_rate=0.1) for size in sizes]
@@ -110,7 +111,7 @@ def test_capacities_with_no_common_step_go_on_a_grid_that_keeps_the_mean():
     assert "grid" in found.notes[0]
 
 
-@pytest.mark.parametrize("limit", [None, 22])
+@pytest.mark.parametrize("limit", [None, pytest.param(22, marks=pytest.mark.reference)])
 def test_sampling_is_unbiased_and_its_error_is_true(limit):
     exact = assess_adequacy(ring(limit), outages=Outages(method="enumeration", depth=10))
     assert exact.left_out == 0

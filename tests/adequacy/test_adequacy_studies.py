@@ -51,9 +51,8 @@ def test_generation_alone_is_exact(name):
     assert attrs.astuple(found) == pytest.approx(GENERATION[name], rel=1e-10)
 
 
-@pytest.mark.parametrize(
-    "name", ["adequacy-rbts", pytest.param("adequacy-rts79", marks=pytest.mark.reference)]
-)
+@pytest.mark.reference
+@pytest.mark.parametrize("name", SAMPLED)
 def test_the_command_gives_composite_indices_within_sampling_error(name, capsys):
     assert main(["adequacy", name, "--json"]) == 0
     metrics = json.loads(capsys.readouterr().out)["metrics"]

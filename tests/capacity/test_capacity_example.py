@@ -62,6 +62,7 @@ def test_charts_draw_columns_that_exist(result):
         assert {chart.x, chart.y, chart.series or chart.x} <= set(chart.data)
 
 
+@pytest.mark.reference
 def test_adequacy_with_up_to_four_lines_out():
     market, outages = example().market, Outages(method="enumeration", depth=4)
     sizes = {1: 140, 2: 80, 5: 60, 8: 50}

@@ -155,6 +155,7 @@ def test_a_target_out_of_reach_names_the_buses_and_buys_only_there():
     assert any("bus 2 stays short" in note for note in result.notes)
 
 
+@pytest.mark.reference
 def test_the_only_help_in_a_disaster_names_the_highest_price_it_may():
     rules = market(lole_target=1, disasters=[STORM])
     result = solved(rules, unit("a", 200, 10), retailer(max_offer=500))
