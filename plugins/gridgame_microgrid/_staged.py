@@ -163,7 +163,10 @@ class Staged(gg.Exchange):
         game = gg.Game(agents, {"balance": balance}, probabilities=[1], start=self._schedule or {})
         if getattr(referee.solver, "kind", referee.solver) != "auto":
             return referee.solve(game)
-        found = attrs.evolve(referee, solver=Relaxation(tolerance=1e-5, max_iterations=100)).solve(
-            game
-        )
+        # The paper's tolerance is looser than the certificate's, so it may stop too soon.
+        for tolerance in (1e-5, 1e-9):
+            solver = Relaxation(tolerance=tolerance, max_iterations=100)
+            found = attrs.evolve(referee, solver=solver).solve(game)
+            if found.certificate.passed or not found.solution.converged:
+                break
         return attrs.evolve(found, solver=found.solver | {"reason": "the staged design's method"})

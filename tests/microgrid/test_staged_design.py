@@ -9,7 +9,7 @@ from pytest import approx
 
 import gridgame as gg
 from gridgame_microgrid._auction import Auction, Bidder, certify_bids
-from gridgame_players import Generator, Load, Turbine, Wind
+from gridgame_players import Battery, Generator, Load, Turbine, Wind
 from microgrid_cases import check_laws, delivered, grid, merged, microgrid
 
 
@@ -174,3 +174,26 @@ def test_another_solver_may_take_the_quantities():
 def test_a_leader_is_refused():
     with pytest.raises(gg.InputError, match=r"players\.wind\.conduct.*take turns"):
         microgrid(attrs.evolve(Wind(name="wind", capacity=1), conduct="leader"), grid()).open()
+
+
+def test_a_commitment_that_is_already_an_equilibrium_is_not_moved():
+    """HiGHS leaves this schedule feasible only to its own tolerance."""
+    prices = [-2, -5, 5.5]
+    players = (
+        Wind(name="wind", capacity=4, availability=[0, 1 / 3, 2 / 3]),
+        Turbine(name="turbine", capacity=3),
+        Battery(
+            name="battery",
+            energy=1,
+            max_charge=1,
+            max_discharge=2,
+            efficiency=0.8,
+            min_level=0.2,
+            max_level=0.8,
+        ),
+        Load(name="load", demand=[0, 3.5 / 3, 16 / 3], shift_out=0.7, ramp_in=2),
+        grid(sell_price=prices, buy_price=prices),
+    )
+    outcome = microgrid(*players, periods=3, hours=[1, 1, 2], price=0.5).play()
+    assert outcome.certificate.passed
+    assert delivered(outcome)["turbine"][0] == approx([0, 0, 3], abs=1e-7)

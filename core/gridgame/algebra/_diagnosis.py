@@ -29,7 +29,8 @@ def feasible_point(game: Game) -> dict[Any, np.ndarray]:
     if game.start:
         z = form.vector({v: game.start.get(v, 0.0) for v in form.variables})
         excess = [np.where(equal, np.abs(rows(z)), rows(z)), form.lower - z, z - form.upper]
-        if not cones and np.concatenate(excess).max() <= 1e-9 * np.abs(z).max():
+        # A start from another solver is feasible only to that solver's usual tolerance.
+        if not cones and np.concatenate(excess).max() <= 1e-7:
             return form.point(z)
         distance += Quadratic.columns(own).scale(-2 * z[own]).total()
     nearest = Programme(
