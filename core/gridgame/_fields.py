@@ -52,7 +52,13 @@ def field(
 @cache
 def hints(cls: type) -> dict[str, Any]:
     """The annotations of a class, resolved."""
-    return get_type_hints(cls)
+    try:
+        return get_type_hints(cls)
+    except (NameError, AttributeError, SyntaxError, TypeError) as error:
+        raise InputError(
+            f"class {cls.__name__} has an annotation that does not resolve: {error}; expected "
+            "names imported at the top of its module, outside `if TYPE_CHECKING`"
+        ) from error
 
 
 def _freeze(value: Any) -> Any:

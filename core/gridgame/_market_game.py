@@ -13,6 +13,7 @@ from gridgame._certificate import VIOLATION_TOLERANCE
 from gridgame._errors import InfeasibleError, InputError
 from gridgame._numeric_game import NumericGame, Point, Space
 from gridgame._player import Position
+from gridgame._returns import cleared
 
 if TYPE_CHECKING:
     from gridgame._market import Clearing, Exchange
@@ -50,7 +51,7 @@ class MarketGame(NumericGame):
         return Orders(quantities, offers)
 
     def clear(self, point: Point) -> Clearing:
-        return self.exchange.clear(self.orders(point))
+        return cleared(self.exchange, self.orders(point))
 
     def profit(self, name: str, vector: np.ndarray, point: Point) -> np.ndarray | None:
         """The player's profit, (scenarios, periods), if it moves to `vector`; None if it cannot."""

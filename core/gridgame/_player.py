@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any, ClassVar, Literal, Protocol
 
@@ -13,8 +13,10 @@ import numpy as np
 from gridgame._errors import InfeasibleError, InputError, inside
 from gridgame._fields import Label, field
 from gridgame._game import as_expression
+from gridgame._returns import check_type
 from gridgame._scenarios import RiskMeasure
 from gridgame._setting import Setting
+from gridgame._vetting import check_instance
 
 Conduct = Literal["price-taker", "strategic", "leader"]
 _CONDUCT = "Whether it takes prices as given, moves them, or also moves first"
@@ -36,6 +38,10 @@ class Trade:
     )
     terms: Mapping[str, Any] = attrs.field(factory=dict, kw_only=True)
     member: str = attrs.field(default="", kw_only=True)
+
+
+def _as_trades(trades: Iterable[Trade]) -> tuple[Trade, ...]:
+    return tuple(trades)
 
 
 @attrs.frozen(eq=False)
@@ -62,7 +68,7 @@ class Position:
     the mean of the scenarios. A coalition keeps its `members`' positions, until any part is fixed.
     """
 
-    trades: tuple[Trade, ...] = attrs.field(converter=tuple)
+    trades: tuple[Trade, ...] = attrs.field(converter=_as_trades)
     decisions: Mapping[str, cp.Variable] = attrs.Factory(dict)
     value: cp.Expression = attrs.field(default=0.0, converter=as_expression)
     constraints: tuple[cp.Constraint, ...] = attrs.field(default=(), converter=tuple)
@@ -152,16 +158,11 @@ def position_of(player: Player, setting: Setting) -> Position:
     """The player's position under its name, with any error placed at the player."""
     with inside(player.name):
         position = player.position(setting)
-        for what, item in [
-            ("value", position.value),
-            *((t.product, t.quantity) for t in position.trades),
-        ]:
-            sizes = zip(item.shape[::-1], setting.shape[::-1], strict=False)
-            if item.ndim > 2 or any(size not in (1, full) for size, full in sizes):
-                raise InputError(
-                    f"states its {what} with shape {item.shape}, expected (scenarios, periods) = "
-                    f"{setting.shape} or a shape that broadcasts to it"
-                )
+        check_type(position, Position, player, "position")
+        _check_position(position, setting, f"{type(player).__name__}.position")
+        if player.risk is not None:
+            with inside("risk"):
+                check_instance("risk", player.risk)
     return attrs.evolve(
         position,
         name=player.name,
@@ -169,6 +170,30 @@ def position_of(player: Player, setting: Setting) -> Position:
         risk=player.risk,
         restate=partial(position_of, player),
     )
+
+
+def _check_position(position: Position, setting: Setting, source: str) -> None:
+    decisions = position.decisions
+    if not isinstance(decisions, Mapping) or not all(
+        isinstance(variable, cp.Variable) for variable in decisions.values()
+    ):
+        raise InputError(f"{source} must give `decisions` as cvxpy variables by name, in a dict")
+    stated = [("value", position.value), *((t.product, t.quantity) for t in position.trades)]
+    stated += [("offer", trade.offer) for trade in position.trades if trade.offer is not None]
+    for what, item in stated:
+        sizes = zip(item.shape[::-1], setting.shape[::-1], strict=False)
+        if item.ndim > 2 or any(size not in (1, full) for size, full in sizes):
+            raise InputError(
+                f"{source} states its {what} with shape {item.shape}, expected (scenarios, "
+                f"periods) = {setting.shape} or a shape that broadcasts to it"
+            )
+    for constraint in position.constraints:
+        if not isinstance(constraint, cp.Constraint):
+            raise InputError(f"{source} has the constraint {constraint!r}, expected a cvxpy one")
+    listed = {variable.id for variable in decisions.values()}
+    for what, item in [*stated, *(("constraints", c) for c in position.constraints)]:
+        if any(variable.id not in listed for variable in item.variables()):
+            raise InputError(f"{source} uses a variable in its {what} that is not in `decisions`")
 
 
 @attrs.frozen(kw_only=True)
@@ -208,6 +233,8 @@ class Coalition(PlayerBase):
 def check_names(players: tuple[Player, ...], key: str) -> None:
     seen = set()
     for index, player in enumerate(players):
+        with inside(key, index):
+            check_instance("player", player)
         if player.name in seen or not player.name.strip():
             message = f"got {player.name!r}, expected a name that no other player has"
             raise InputError(message, (key, index, "name"))

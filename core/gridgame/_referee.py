@@ -17,6 +17,7 @@ from gridgame._market import Clearing, Exchange, MarketModel
 from gridgame._market_game import MarketGame
 from gridgame._numeric_game import NumericGame
 from gridgame._result import Findings
+from gridgame._returns import cleared
 from gridgame._run import Run
 from gridgame._solve import Attempt, attempt
 from gridgame._solver import EquilibriumSolver, Solution
@@ -109,7 +110,7 @@ class Referee:
         """Clear the market at these decisions. Followers that are left out respond."""
         book = exchange.book
         orders = book.orders(decisions)
-        clearing = exchange.clear(Orders(orders.quantities, orders.offers, posted or {}))
+        clearing = cleared(exchange, Orders(orders.quantities, orders.offers, posted or {}))
         if any(name not in decisions for name in book.positions):
             decisions = {**exchange.responses(clearing), **decisions}
         profits = {
@@ -143,16 +144,16 @@ class Referee:
 
 def _agreement(outcome: Outcome, model: MarketModel, point: Mapping[Any, Any]) -> Certificate:
     """The model's payments against those of `clear`, as a share of the largest payment."""
-    rows, cleared = outcome.exchange.book.rows, outcome.clearing.payments
+    rows, payments = outcome.exchange.book.rows, outcome.clearing.payments
     variables = list(point)
     flat = np.concatenate([[], *(np.ravel(point[v], order="F") for v in variables)])
     expressions = [as_expression(model.payments[name]) for name in rows]
     modelled = algebra.Evaluator(expressions, variables)(flat)
     gaps = [
-        np.abs(paid - cleared[rows[name]].sum(0)).max()
+        np.abs(paid - payments[rows[name]].sum(0)).max()
         for name, paid in zip(rows, modelled, strict=True)
     ]
-    share = float(np.max(gaps, initial=0.0) / max(np.abs(cleared).max(initial=0.0), 1.0))
+    share = float(np.max(gaps, initial=0.0) / max(np.abs(payments).max(initial=0.0), 1.0))
     if share <= VIOLATION_TOLERANCE:
         return Certificate(max_violation=share)
     name = list(rows)[int(np.argmax(gaps))]

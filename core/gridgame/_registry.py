@@ -14,6 +14,7 @@ import pluggy
 from gridgame import _hooks
 from gridgame._errors import InputError, did_you_mean
 from gridgame._hooks import API_VERSION, ROLES, Component, Role
+from gridgame._vetting import check_class, role_played
 
 _Class = TypeVar("_Class", bound=type)
 _HOOKS = [name for name in vars(_hooks) if name.startswith("gridgame_")]
@@ -54,6 +55,10 @@ class Registry:
                 registry.plugins.append(PluginState(entry.name, "disabled"))
             else:
                 registry.add_plugin(entry.name, entry.value)
+        names = [entry.name for entry in found]
+        for name in sorted(skipped - {"", *names}):
+            cause = f"no such plugin is installed; {did_you_mean(name, names)}"
+            registry.plugins.append(PluginState(name, "disabled", cause))
         return registry
 
     @staticmethod
@@ -66,10 +71,12 @@ class Registry:
     def add_plugin(self, name: str, plugin: object) -> None:
         """Add a plugin, or its import string. A broken one adds nothing and is recorded."""
         try:
-            module = pkgutil.resolve_name(plugin) if isinstance(plugin, str) else plugin
+            module = _resolve(plugin)
             _check_plugin(module)
-            components = tuple(getattr(module, "gridgame_components", tuple)())
-            examples = [Path(path) for path in getattr(module, "gridgame_examples", tuple)()]
+            components = _listed(module, "gridgame_components", Component)
+            examples = [Path(path) for path in _listed(module, "gridgame_examples", Path | str)]
+            if missing := [path for path in examples if not path.is_file()]:
+                raise InputError(f"lists the example {str(missing[0])!r}, which is not a file")
             keys = [_key(component) for component in components]
             claimed = keys + [("example", path.stem) for path in examples]
             self._check_free(claimed)
@@ -101,12 +108,12 @@ class Registry:
             absent = [f"{p.name} is {p.status}" for p in self.plugins if p.status != "ok"]
             aside = f" (plugin {', '.join(absent)}: see `gridgame plugins`)" if absent else ""
             raise InputError(f"unknown {role} kind {kind!r}; {hint}{aside}")
-        if not isinstance(component.target, str):
-            return component.target
         try:
-            return pkgutil.resolve_name(component.target)
+            target = _resolve(component.target)
         except (Exception, SystemExit) as error:
             raise InputError(f"{role} {kind!r} could not be imported: {_cause(error)}") from error
+        check_class(role, kind, target)
+        return target
 
     def call(self, hook: str, **arguments: Any) -> tuple[list[Any], list[str]]:
         """Call a hook in each plugin. Returns all that they gave, and why any of them failed."""
@@ -140,24 +147,33 @@ def register(cls: _Class) -> _Class:
 
     The role is read off the class's methods.
     """
-    marks: dict[str, Role] = {
-        "position": "player",
-        "open": "market",
-        "scenarios": "uncertainty",
-        "expression": "risk",
-        "solve": "solver",
-        "analyse": "analysis",
-    }
-    role = next((role for method, role in marks.items() if hasattr(cls, method)), None)
-    kind = getattr(cls, "kind", None)
-    if role is None or not isinstance(kind, str):
+    if not isinstance(cls, type):
+        raise InputError(f"cannot register {cls!r}, expected a class")
+    role, kind = role_played(cls), getattr(cls, "kind", None)
+    if not isinstance(kind, str):
         raise InputError(
-            f"cannot register {cls.__name__}: expected a class attribute `kind` "
-            f"and one of the methods {', '.join(marks)}"
+            f"{role} class {cls.__name__} has no kind for study files to name it by; "
+            'expected a line such as kind: ClassVar[str] = "my-kind"'
         )
+    check_class(role, kind, cls)
     summary = (cls.__doc__ or "").strip().partition("\n")[0]
     Registry.default().add(Component(role, kind, cls, summary))
     return cls
+
+
+def _resolve(target: Any) -> Any:
+    return pkgutil.resolve_name(target) if isinstance(target, str) else target
+
+
+def _listed(module: object, hook: str, wanted: Any) -> tuple[Any, ...]:
+    given = getattr(module, hook, tuple)()
+    what = "gridgame.Component" if wanted is Component else "paths"
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        raise InputError(f"hook {hook!r} returned {given!r}, expected a list of {what}")
+    items = tuple(given)
+    if wrong := [item for item in items if not isinstance(item, wanted)]:
+        raise InputError(f"hook {hook!r} lists {wrong[0]!r}, expected only {what}")
+    return items
 
 
 def _key(component: Component) -> tuple[str, str]:
@@ -177,6 +193,8 @@ def _check_plugin(module: object) -> None:
             raise InputError(f"unknown hook {name!r}; {did_you_mean(name, _HOOKS)}")
         if name in _HOOKS and not marked:
             raise InputError(f"hook {name!r} lacks the @gridgame.hookimpl decorator")
+    if not any(hasattr(module, name) for name in _HOOKS):
+        raise InputError(f"has no hook; expected a module with one of {', '.join(_HOOKS)}")
 
 
 def _cause(error: BaseException) -> str:

@@ -129,4 +129,11 @@ def risk_value(risk: RiskMeasure | None, profits: np.ndarray, probabilities: np.
     """A player's payoff from its profit by scenario; with no measure, the expected total."""
     if risk is None:
         return float(np.sum(probabilities @ profits))
-    return float(risk.value(profits, probabilities))
+    value = risk.value(profits, probabilities)
+    if value is None or np.ndim(value):
+        got = "None" if value is None else f"shape {np.shape(value)}"
+        raise InputError(
+            f"{type(risk).__name__}.value returned {got} for profits of shape {profits.shape}, "
+            "expected one number"
+        )
+    return float(value)

@@ -20,8 +20,10 @@ from gridgame._game import Game
 from gridgame._numeric_game import NumericGame
 from gridgame._registry import Registry
 from gridgame._result import Result
+from gridgame._returns import check_solution
 from gridgame._run import Run, check_time_limit
 from gridgame._solver import EquilibriumSolver, Solution
+from gridgame._vetting import check_instance
 
 if TYPE_CHECKING:
     from gridgame._study import Study
@@ -144,6 +146,7 @@ def attempt(game: Game | NumericGame, solver: str | EquilibriumSolver, run: Run)
         run.progress(f"solving with {chosen.kind}")
         try:
             solution = chosen.solve(game, run)
+            check_solution(solution, chosen, game)
             run.progress("checking that no player gains by deviating")
             certificate = certify(game, solution.point, run)
         except SolverError as error:
@@ -172,9 +175,10 @@ def attempt(game: Game | NumericGame, solver: str | EquilibriumSolver, run: Run)
 
 
 def _instance(solver: str | EquilibriumSolver) -> EquilibriumSolver:
-    if not isinstance(solver, str):
-        return solver
     with inside("solver"):
+        if not isinstance(solver, str):
+            check_instance("solver", solver)
+            return solver
         return Auto() if solver == "auto" else Registry.default().load("solver", solver)()
 
 

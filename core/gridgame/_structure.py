@@ -19,31 +19,17 @@ import attrs
 
 from gridgame._errors import InputError, did_you_mean, inside
 from gridgame._fields import hints
-from gridgame._hooks import Role
 from gridgame._reader import Reading, Wanted
 from gridgame._registry import Registry
 from gridgame._units import Units
+from gridgame._vetting import role_of
 
-_ROLES: dict[str, Role] = {
-    "Player": "player",
-    "Market": "market",
-    "Uncertainty": "uncertainty",
-    "RiskMeasure": "risk",
-    "EquilibriumSolver": "solver",
-    "Analysis": "analysis",
-}
 _WORDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
 
 
 def options(hint: Any) -> tuple[Any, ...]:
     """The members of a union, or the annotation alone."""
     return get_args(hint) if get_origin(hint) in (Union, UnionType) else (hint,)
-
-
-def role_of(hint: Any) -> Role | None:
-    """The registry role that an annotation stands for, if it is one of the protocols."""
-    ours = getattr(hint, "__module__", "").startswith("gridgame.")
-    return _ROLES.get(getattr(hint, "__name__", "")) if ours else None
 
 
 def in_words(hint: Any) -> str:

@@ -16,12 +16,14 @@ from gridgame._market import Exchange, Market
 from gridgame._player import Player, Position, check_names, position_of
 from gridgame._referee import Outcome, Referee
 from gridgame._result import FORMAT, Findings
+from gridgame._returns import check_type
 from gridgame._run import Run
 from gridgame._scenarios import MAX_PERIODS, Scenarios, Uncertainty
 from gridgame._setting import Setting
 from gridgame._solve import Auto
 from gridgame._solver import EquilibriumSolver
 from gridgame._units import Units
+from gridgame._vetting import check_instance
 
 
 class Analysis(Protocol):
@@ -63,6 +65,13 @@ class Study:
         if self.market is None and (self.players or not self.analyses):
             raise InputError("is missing; expected a [market] table with a kind", ("market",))
         check_names(self.players, "players")
+        for role in ("market", "uncertainty"):
+            if (component := getattr(self, role)) is not None:
+                with inside(role):
+                    check_instance(role, component)
+        for index, analysis in enumerate(self.analyses):
+            with inside("analyses", index):
+                check_instance("analysis", analysis)
 
     @staticmethod
     def load(source: str | Path, changes: Mapping[str, Any] | None = None) -> Study:
@@ -92,6 +101,7 @@ class Study:
         setting = Setting(periods=periods, units=self.units)
         with inside("uncertainty"):
             scenarios = (self.uncertainty or Scenarios()).scenarios(len(periods), self.seed)
+            check_type(scenarios, Scenarios, self.uncertainty, "scenarios")
         hours = setting.values(self.hours, "hours")[0]
         setting = attrs.evolve(setting, hours=hours, scenarios=scenarios)
         if self.market is None:
@@ -112,7 +122,9 @@ class Study:
         for position in positions:
             _check_trades(position, setting, self.market.kind)
         with _in_market():
-            return self.market.open(setting, positions)
+            exchange = self.market.open(setting, positions)
+            check_type(exchange, Exchange, self.market, "open")
+        return exchange
 
     def play(
         self, run: Run | None = None, fixed: Mapping[str, Mapping[str, np.ndarray]] | None = None

@@ -42,13 +42,14 @@ def plugins(*, json: bool = False) -> None:
 
 
 def _listing(plugin: PluginState, registry: Registry) -> dict[str, Any]:
-    status, cause = plugin.status, plugin.cause
+    faults = []
     # Built-ins are tested before release and slow to import; others are imported to find out.
     for component in () if plugin.name in registry.built_in else plugin.components:
         try:
             registry.load(component.role, component.kind)
         except InputError as error:
-            status, cause = "broken", str(error)
+            faults.append(str(error))
+    status, cause = ("broken", ". ".join(faults)) if faults else (plugin.status, plugin.cause)
     components = [{"role": c.role, "kind": c.kind, "summary": c.summary} for c in plugin.components]
     return {"name": plugin.name, "status": status, "cause": cause, "components": components}
 
