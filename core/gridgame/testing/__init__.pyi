@@ -1,0 +1,9 @@
+from ._check import Check as Check
+from ._check import ConformanceError as ConformanceError
+from ._kit import check as check
+from ._kit import checks as checks
+from ._kit import parametrize_with_checks as parametrize_with_checks
+from ._strategies import games as games
+from ._strategies import networks as networks
+from ._strategies import players as players
+from ._strategies import scenarios as scenarios
