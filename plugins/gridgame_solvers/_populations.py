@@ -11,7 +11,14 @@ import numpy as np
 
 import gridgame as gg
 from gridgame.search import Search
-from gridgame_solvers._turns import Point, refusal, rounds_field, take_turns, tolerance_field
+from gridgame_solvers._turns import (
+    Point,
+    confirmed,
+    refusal,
+    rounds_field,
+    take_turns,
+    tolerance_field,
+)
 
 #: A child may lie this share of its parents' distance beyond either of them.
 _BLEND = 0.5
@@ -137,6 +144,7 @@ def _evolve(solver: Genetic | Swarm, game: gg.Game | gg.NumericGame, run: gg.Run
     log = _Log(run)
     turn = partial(solver._turn, log)
     found = take_turns(game, turn, run, rounds=solver.rounds, tolerance=solver.tolerance)
+    found = confirmed(game, found, run)
     payoffs = [payoff for payoff in log.payoffs if payoff > -np.inf]
     if len(log.movers) != 1 or not payoffs:
         return found

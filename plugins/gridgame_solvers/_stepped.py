@@ -11,10 +11,16 @@ import numpy as np
 
 import gridgame as gg
 from gridgame.search import Search
-from gridgame_solvers._turns import Point, refusal, rounds_field, take_turns, tolerance_field
+from gridgame_solvers._turns import (
+    Point,
+    confirmed,
+    refusal,
+    rounds_field,
+    take_turns,
+    tolerance_field,
+)
 
 _MOST_STEPS = 1_000_000
-_OFF_GRID = "no step pays any more, but a move that the steps pass over does"
 
 
 @attrs.frozen(kw_only=True)
@@ -59,12 +65,7 @@ class SteppedBestResponse:
             tolerance=self.tolerance,
             whole_turns=self.direction == "any",
         )
-        # To stand still on the grid is not yet to have converged: a better move may lie off it.
-        if found.converged and not self._tries_every_move(game):
-            gains = attrs.evolve(gg.certify(game, found.point, run), joint_gap=None).failures
-            if gains:
-                return attrs.evolve(found, converged=False, message=_OFF_GRID)
-        return found
+        return found if self._tries_every_move(game) else confirmed(game, found, run)
 
     def _tries_every_move(self, game: gg.Game | gg.NumericGame) -> bool:
         if isinstance(game, gg.Game) or self.direction == "up":

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import attrs
 import numpy as np
 
 import gridgame as gg
@@ -81,6 +82,16 @@ def take_turns(
         evaluated = EvaluatedGame(game)
         return evaluated.restate(_play(evaluated, turn, run, rounds, tolerance, whole_turns))
     return _play(game, turn, run, rounds, tolerance, whole_turns)
+
+
+def confirmed(game: gg.Game | gg.NumericGame, found: gg.Solution, run: gg.Run) -> gg.Solution:
+    """The solution, no longer called converged if play stood still only for want of trying."""
+    if not found.converged:
+        return found
+    if attrs.evolve(gg.certify(game, found.point, run), joint_gap=None).passed:
+        return found
+    message = "none of the moves tried pays any more, but one that was not tried does"
+    return attrs.evolve(found, converged=False, message=message)
 
 
 def _play(

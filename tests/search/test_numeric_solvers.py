@@ -97,8 +97,8 @@ def test_the_genetic_algorithm_evaluates_only_children_and_all_at_once():
     game = retailer()
     Genetic(generations=10).solve(game, gg.Run())
     assert game.batches[:2] == [1, 99]
-    assert len(game.batches) == 13
-    assert all(40 <= size <= 50 for size in game.batches[2:-1])
+    assert all(40 <= size <= 50 for size in game.batches[2:12])
+    assert game.batches[12] == 1  # The ten generations are over; the rest confirms the answer.
 
 
 def test_rising_steps_stop_at_the_first_peak():
