@@ -82,6 +82,12 @@ def _notes(exchange: CongestionExchange, shown: np.ndarray) -> list[str]:
             "generator costs, price sensitivity is zero between breakpoints. Elasticities are zero "
             "there, and only a cut large enough to pass a breakpoint lowers a price."
         )
+    if signals.beyond:
+        notes.append(
+            f"In {exchange.grid.name(signals.beyond[0])} even the whole load of the reference bus "
+            "is too small a cut to restore its price. Wherever that is so, the required reduction "
+            "and the expected prices are extrapolated from that cut."
+        )
     if ledger.serving.any():
         notes.append("A retailer's payoff is its income less its income at stage before.")
         if unserved := np.count_nonzero(

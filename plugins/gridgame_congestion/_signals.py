@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -44,6 +45,8 @@ class Signals:
         self.expected_prices = self.before_prices.copy()
         #: The congested moments at which a small cut moves no price.
         self.flat: list[Moment] = []
+        #: Those at which the reference bus's whole load is too small a cut.
+        self.beyond: list[Moment] = []
         for at in moments:
             if self.congested[at] and self.premium[self.reference[at], *at] > 0:
                 self._reduce(at)
@@ -72,36 +75,36 @@ class Signals:
         return self._grid.dispatch(at, cuts).prices
 
     def _reduce(self, at: Moment) -> None:
-        bus = int(self.reference[at])
-        premium, target = self.premium[bus, *at], self.unconstrained_prices[bus, *at]
+        bus, before = int(self.reference[at]), self.before_prices[:, *at]
+        premium, load = self.premium[bus, *at], max(self._grid.loads[bus, *at], 0.0)
         # The matrix is symmetric: this column is also each bus's effect on the reference price.
         effects = np.nan_to_num(self.sensitivity(at, np.array([bus]))[:, 0])
-        whole = np.abs(self._grid.loads[:, *at]).sum()
-        sloped = effects[bus] * whole > self._noise
-        cut = premium / effects[bus] if sloped else whole / 100
+        sloped = effects[bus] * np.abs(self._grid.loads[:, *at]).sum() > self._noise
+        cut = premium / effects[bus] if sloped else load
         if not (sloped and self._market.elasticity_step):
-            cut = _least_root(
-                lambda x: self._excess(at, bus, x, target),
-                premium,
-                min(cut, whole),
-                whole,
-                self._noise,
-            )
-        self.required[at] = cut
+            excess = partial(self._excess, at, bus)
+            cut = _least_root(excess, premium, min(cut, load), load, self._noise)
         try:
-            self.expected_prices[:, *at] = self._prices(at, bus, cut)
+            fall = before - self._prices(at, bus, min(cut, load))
         except gg.InfeasibleError:
-            self.expected_prices[:, *at] = np.nan
+            fall = effects * min(cut, load)
+        if cut >= load and fall[bus] < premium - self._noise:
+            self.beyond.append(at)
+            rates = fall / load if fall[bus] > self._noise else effects
+            cut = premium / rates[bus] if sloped or fall[bus] > self._noise else load
+            fall = rates * cut
         if not sloped:
             self.flat.append(at)
-            effects = np.nan_to_num(self.before_prices[:, *at] - self.expected_prices[:, *at])
-        self.weights[:, *at] = (
-            effects / effects[bus] if effects[bus] > 0 else np.arange(len(effects)) == bus
-        )
+            effects = (
+                np.nan_to_num(fall) if fall[bus] > self._noise else np.arange(len(fall)) == bus
+            )
+        self.required[at], self.expected_prices[:, *at] = cut, before - fall
+        self.weights[:, *at] = effects / effects[bus]
 
-    def _excess(self, at: Moment, bus: int, cut: float, target: float) -> float:
+    def _excess(self, at: Moment, bus: int, cut: float) -> float:
+        """How far the price stays above the unconstrained one after a cut."""
         try:
-            return float(self._prices(at, bus, cut)[bus] - target)
+            return float(self._prices(at, bus, cut)[bus] - self.unconstrained_prices[bus, *at])
         except gg.InfeasibleError:
             return -np.inf  # The network can take no more from this bus at any price.
 
