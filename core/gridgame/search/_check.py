@@ -23,6 +23,7 @@ class _Check(Search):
     """A search that the clock stops only once the point is known to fail."""
 
     settled: Callable[[], bool] = bool
+    cut_short = False
 
     @property
     def stopped(self) -> bool:
@@ -38,33 +39,46 @@ def certify_by_search(game: NumericGame, point: Point, run: Run) -> Certificate:
     point = _vectors(game, point)
     violation = float(np.max([game.violation(point), _outside(game, point)]))
     found = Certificate(method="search", max_violation=violation)
+    searches: dict[str, _Check] = {}
     for name in game.spaces:
         run.progress(f"searching for deviations of {name}")
-        gain, tolerance, note = _check(game, name, point, run, failed=not found.passed)
+        searches[name] = search = _Check(game, name, point, run, stream=CHECK_STREAM)
+        gain, tolerance = _check(search, game, name, point, failed=not found.passed)
         found = attrs.evolve(
             found,
             gains={**found.gains, name: gain},
             tolerances={**found.tolerances, name: tolerance},
-            notes=(*found.notes, note),
         )
-    return found
+    return attrs.evolve(found, notes=_notes(game, searches))
 
 
 def _check(
-    game: NumericGame, name: str, point: Point, run: Run, *, failed: bool
-) -> tuple[float, float, str]:
-    search = _Check(game, name, point, run, stream=CHECK_STREAM)
+    search: _Check, game: NumericGame, name: str, point: Point, *, failed: bool
+) -> tuple[float, float]:
     if not np.isfinite(search.present_payoff):
-        return np.inf, 0.0, f"{name} has no finite payoff at this point"
+        return np.inf, 0.0
     tolerance = TOLERANCE["search"] * max(game.scale(name, point), _least_scale(search))
     search.settled = lambda: failed or search.gain > tolerance
     explore(search, max(game.budget, _LEAST_BUDGET))
-    note = f"tried {search.tried:,} deviations of {name}"
-    if search.stopped:
+    search.cut_short = search.stopped
+    return search.gain, tolerance
+
+
+def _notes(game: NumericGame, searches: dict[str, _Check]) -> list[str]:
+    lost = [name for name, search in searches.items() if not np.isfinite(search.present_payoff)]
+    notes = [f"{name} has no finite payoff at this point." for name in lost]
+    done = {name: search for name, search in searches.items() if name not in lost}
+    if not done:
+        return notes
+    counts = sorted({search.tried for search in done.values()})
+    tried = f"{counts[0]:,}" + (f" to {counts[-1]:,}" if len(counts) > 1 else "")
+    note = f"The search tried {tried} deviations of {'each mover' if len(done) > 1 else [*done][0]}"
+    most = max(np.count_nonzero(s.space.upper > s.space.lower) for s in done.values())
+    if any(search.cut_short for search in done.values()):
         note += " before the time limit"
-    elif game.budget < 3 * np.count_nonzero(search.space.upper > search.space.lower):
-        note += f", too few to vary each of its {search.best.size:,} decisions alone"
-    return search.gain, tolerance, note
+    elif game.budget < 3 * most:
+        note += f", too few to vary each of up to {most:,} decisions alone"
+    return [*notes, f"{note}."]
 
 
 def _least_scale(search: Search) -> float:
