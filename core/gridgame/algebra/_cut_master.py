@@ -17,10 +17,12 @@ from gridgame.algebra._scenario_map import Unreadable
 
 #: A wider range than this usually stands for no limit.
 _WIDEST = 1e6
+#: A decision within this share of its range from a bound is put on it.
+_NEAR = 1e-7
 
 
 class Cuts(NamedTuple):
-    """Cut j says that part `groups[j]` of the payoff is at most `rates[j] @ features + levels[j]`."""
+    """By cut j, part `groups[j]` of the payoff is at most `rates[j] @ features + levels[j]`."""
 
     rates: np.ndarray
     levels: np.ndarray
@@ -28,7 +30,7 @@ class Cuts(NamedTuple):
 
 
 class Step(NamedTuple):
-    """A move from the centre, the payoff that the cuts promise there, and each cut's share in it."""
+    """A move from the centre, the payoff that the cuts promise there, and each cut's share."""
 
     move: np.ndarray
     promise: float
@@ -50,7 +52,7 @@ class Master:
         marked = form.stated & np.isin(items, [id(mark) for mark in marks])
         self._features, self._kept = marked.nonzero()[0], (~marked).nonzero()[0]
         self._signs = np.repeat(signs, [feature.size for feature in features])
-        lower, upper = bounds(agent.decisions, agent.constraints)
+        lower, upper = self._limits = bounds(agent.decisions, agent.constraints)
         ranges = upper - lower
         ranges = np.where((ranges > 0) & (ranges < _WIDEST), ranges, form.typical_size)
         self._units = form.units * np.median(ranges)
@@ -72,7 +74,18 @@ class Master:
     def moved(self, move: np.ndarray) -> np.ndarray:
         """z after a move from the centre, with each added column at the value of its term."""
         form = self.form
-        return form.vector(form.point(np.clip(self.z + move, form.lower, form.upper)))
+        z = np.clip(self.z + move, form.lower, form.upper)
+        # The programme stops just short of a bound, and an idle player has no tolerance for that.
+        snapped = z.copy()
+        for limit in self._limits:
+            near = np.abs(z[form.decisions] - limit) <= _NEAR * self._units[form.decisions]
+            snapped[form.decisions] = np.where(near, limit, snapped[form.decisions])
+        snapped = form.vector(form.point(snapped))
+        rows = self._kept[form.stated[self._kept]]
+        values = form.rows(snapped)[rows]
+        if np.where(form.equal[rows], np.abs(values), values).max(initial=0.0) <= _NEAR:
+            return snapped
+        return form.vector(form.point(z))
 
     def length(self, move: np.ndarray) -> float:
         """The squared length of a move, with each decision measured against its range."""

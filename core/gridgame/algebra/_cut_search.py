@@ -28,7 +28,7 @@ _MOST_FEATURES = 5000
 
 
 class CutSearch:
-    """`value` is the payoff at `point`; no decision reaches more than `bound`. Raises Unreadable."""
+    """`value` is the payoff at `point`; none is higher than `bound`. Raises Unreadable."""
 
     def __init__(self, agent: Agent, probabilities: np.ndarray) -> None:
         self.agent, self._probabilities = agent, probabilities

@@ -22,7 +22,8 @@ from gridgame.algebra._statement import check_statement
 from gridgame.algebra._tree import Point
 
 #: With fewer scenarios one programme over all of them is quick, and more accurate.
-LEAST_SCENARIOS = 500
+_LEAST_SCENARIOS = 250
+#: Fewer than the scenarios, so that no decision can have a row for each.
 _MOST_DECISIONS = 200
 _MOST_ROWS = 5000
 
@@ -88,8 +89,8 @@ def certify_by_cuts(game: Game, point: Point, run: Run) -> Certificate | None:
 
 def _searches(game: Game) -> list[CutSearch] | str:
     """A search for each player, kept while the game lives, or else the obstacle."""
-    if game.probabilities is None or len(game.probabilities) < LEAST_SCENARIOS:
-        return f"it is for games of at least {LEAST_SCENARIOS} scenarios"
+    if game.probabilities is None or len(game.probabilities) < _LEAST_SCENARIOS:
+        return f"it is for games of at least {_LEAST_SCENARIOS} scenarios"
     if game.shared or game.balances or game.leaders:
         return "it is for games with no shared constraints, balances or leaders"
     if game not in _SEARCHES:
