@@ -9,6 +9,7 @@ import cvxpy as cp
 import numpy as np
 
 from gridgame import algebra
+from gridgame._errors import InputError
 from gridgame._player import Position
 from gridgame._setting import Setting
 
@@ -61,12 +62,16 @@ class Book:
 
     def unflatten(self, name: str, vector: np.ndarray) -> dict[cp.Variable, np.ndarray]:
         """The player's decisions by variable, from one vector."""
-        variables = list(self.positions[name].decisions.values())
-        pieces = np.split(vector, np.cumsum([variable.size for variable in variables], dtype=int))
-        return {v: x.reshape(v.shape, order="F") for v, x in zip(variables, pieces, strict=False)}
+        point, end = {}, 0
+        for variable in self.positions[name].decisions.values():
+            start, end = end, end + variable.size
+            point[variable] = vector[start:end].reshape(variable.shape, order="F")
+        if len(vector) != end:
+            raise InputError(f"got {len(vector)} decisions for {name}, expected {end}")
+        return point
 
     def statement(self, name: str, vector: np.ndarray) -> Statement:
-        """The player's position at these decisions."""
+        """The player's position at these decisions. The first call compiles it for many more."""
         position = self.positions[name]
         values = iter(self._evaluator(position)(vector))
         value = np.broadcast_to(next(values), self._shape)
@@ -87,8 +92,11 @@ class Book:
         quantities = np.zeros((len(self.trades), *self._shape))
         offers = np.full_like(quantities, np.nan)
         for name, vector in decisions.items():
-            stated = self.statement(name, vector)
-            quantities[self.rows[name]], offers[self.rows[name]] = stated.quantities, stated.offers
+            point = self.unflatten(name, np.asarray(vector))
+            for row, trade in enumerate(self.positions[name].trades, self.rows[name].start):
+                quantities[row] = algebra.evaluate(trade.quantity, point)
+                if trade.offer is not None:
+                    offers[row] = algebra.evaluate(trade.offer, point)
         return Orders(quantities, offers)
 
     def _evaluator(self, position: Position) -> algebra.Evaluator:

@@ -113,11 +113,10 @@ class Referee:
         clearing = cleared(exchange, Orders(orders.quantities, orders.offers, posted or {}))
         if any(name not in decisions for name in book.positions):
             decisions = {**exchange.responses(clearing), **decisions}
-        profits = {
-            name: (book.statement(name, decisions[name]).value + clearing.payments[rows].sum(0))
-            * exchange.setting.hours
-            for name, rows in book.rows.items()
-        }
+        profits, hours = {}, exchange.setting.hours
+        for name, position in book.positions.items():
+            value = algebra.evaluate(position.value, book.unflatten(name, decisions[name]))
+            profits[name] = (value + clearing.payments[book.rows[name]].sum(0)) * hours
         payoffs = {name: exchange.payoff(name, profit) for name, profit in profits.items()}
         idle = dict.fromkeys((p.name for p in exchange.positions if not p.decisions), 0.0)
         return Outcome(

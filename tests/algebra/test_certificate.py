@@ -160,3 +160,24 @@ def test_wide_totals_keep_the_form_linear_in_the_players():
         return len(algebra.canonical(game).stationarity().row)
 
     assert terms(60) == 3 * terms(20)
+
+
+@pytest.mark.parametrize("miss", [0.0, 1e-4, 0.05, 3.0])
+@pytest.mark.parametrize("size", [1e-3, 1.0, 1e4])
+def test_one_programme_for_all_judges_each_player_as_its_own_would(miss, size):
+    """A player of any size who stands `miss` from its optimum, among others who are at theirs."""
+    sizes, agents, point = {"odd": size, "small": 0.01, "large": 1e5}, [], {}
+    for name, unit in sizes.items():
+        q = cp.Variable(2, bounds=[0, 50 * unit])
+        payoff = np.array([8, 30]) @ q - cp.sum_squares(q) / unit - 2 * cp.pos(q[0] - unit)
+        agents.append(gg.Agent(name, [q], payoff, [cp.abs(q[1] - q[0]) <= 4 * unit]))
+        point[q] = unit * (np.array([7.0, 11.0]) - miss * (name == "odd"))
+    game = gg.Game(agents)
+    found, deviations = gg.certify(game, point), algebra.Deviations(game, point)
+    together = deviations._content()
+    for name, unit in sizes.items():
+        exact = 2 * unit * (miss * (name == "odd")) ** 2
+        close = pytest.approx(exact, abs=1e-6 * unit)
+        assert found.gains[name] == close
+        assert deviations.best(name).gain == close
+        assert (name in together) == (exact <= found.tolerances[name])

@@ -95,7 +95,7 @@ class Deviations:
         return np.array(list(payoffs(self._game, self._point).values()))
 
     def best(self, name: str) -> Response:
-        """One player's best response. Every best response in gridgame's algebra comes from here."""
+        """One player's best response."""
         form = self._form
         if name not in form.names:
             raise InputError(f"{name!r} is not a player; {did_you_mean(name, form.names)}")
@@ -113,14 +113,50 @@ class Deviations:
             raise InputError(f"no exact best response: {reason}")
         return self._respond(np.arange(len(self._form.names)), proximal)
 
+    def _content(self) -> dict[str, float]:
+        """The gains of the players that one programme for all shows to gain next to nothing.
+
+        With no shared constraint, that programme is every player's own side by side. Each is
+        scaled as it would be alone, so a small player is judged as finely as a large one.
+        """
+        form, players = self._form, np.arange(len(self._form.names))
+        if len(players) == 1 or self._game.shared or form.cones or not form.rows.is_affine:
+            return {}
+        programme, _, columns = self._programme(players, 0.0)
+        units = form.units * np.append(self._typical, 1.0)[form.owner.clip(-1)]
+        sizes = self._costs.in_units(units).largest()
+        costs = self._costs.scale(1 / np.where(sizes > 0, sizes, 1.0)).total()
+        cost = costs.with_columns(*columns.searchsorted([costs.left, costs.right]))
+        best, used = self._near(attrs.evolve(programme, cost=cost, units=units[columns]), columns)
+        if best.status != "optimal":
+            return {}
+        step = np.zeros(form.width)
+        step[columns] = best.z
+        gains = self._offsets - self._costs(step)
+        small = gains <= TOLERANCE["exact"] * self.scales
+        small[form.owner[columns[used > 0.99]]] = False
+        return {form.names[index]: max(float(gains[index]), 0.0) for index in players[small]}
+
+    @cached_property
+    def _typical(self) -> np.ndarray:
+        """By player, the likely size of a step."""
+        form = self._form
+        sizes = np.full(len(form.names), min(form.typical_size, max(self._largest, 1.0)))
+        np.maximum.at(sizes, form.owner[form.decisions], np.abs(self._base[form.decisions]))
+        return sizes
+
+    def _near(self, programme: Programme, columns: np.ndarray) -> tuple[Optimum, np.ndarray]:
+        """The optimum within `REACH`, and the share of that which each column uses."""
+        reach = np.where(self._form.decisions[columns], REACH * max(self._largest, 1.0), np.inf)
+        lower, upper = (np.clip(r, programme.lower, programme.upper) for r in (-reach, reach))
+        best = attrs.evolve(programme, lower=lower, upper=upper).solve()
+        return best, np.abs(best.z) / reach
+
     def _respond(self, movers: np.ndarray, proximal: float) -> Response:
         form = self._form
         programme, rows, columns = self._programme(movers, proximal)
-        own = form.decisions[columns]
-        reach = np.where(own, REACH * max(self._largest, 1.0), np.inf)
-        lower, upper = (np.clip(r, programme.lower, programme.upper) for r in (-reach, reach))
-        best = attrs.evolve(programme, lower=lower, upper=upper).solve()
-        offset, used = self._offsets[movers].sum(), np.abs(best.z) / reach
+        best, used = self._near(programme, columns)
+        offset = self._offsets[movers].sum()
         confined, runaway = bool(used.max() > 0.99), ""
         negligible = offset - best.cost <= TOLERANCE["exact"] * self.scales[movers].sum()
         if best.status != "optimal" or (confined and not negligible):
@@ -169,7 +205,6 @@ class Deviations:
         if proximal:
             cost += Quadratic(1, np.zeros_like(own), own, own, np.full(len(own), proximal / 2))
         z = self._base[columns]
-        size = np.abs(z[own]).max(initial=min(form.typical_size, max(self._largest, 1.0)))
         programme = Programme(
             cost=cost,
             rows=change + Quadratic.constant(self._values[rows]),
@@ -177,7 +212,7 @@ class Deviations:
             lower=form.lower[columns] - z,
             upper=form.upper[columns] - z,
             cones=tuple(cone.within(rows) for cone in cones),
-            units=form.units[columns] * size,
+            units=form.units[columns] * self._typical[movers].max(),
         )
         return programme, rows, columns
 

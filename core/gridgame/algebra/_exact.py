@@ -39,7 +39,13 @@ def certify_game(game: Game, point: Point, run: Run | None = None) -> Certificat
     deviations = Deviations(game, point)
     violation = _violation(game, form, deviations, point)
     notes: list[str] = []
-    gains = {name: _gain(partial(deviations.best, name), violation, notes) for name in form.names}
+    known = deviations._content()
+    gains = {
+        name: known[name]
+        if name in known
+        else _gain(partial(deviations.best, name), violation, notes)
+        for name in form.names
+    }
     allowed = TOLERANCE["exact"] * deviations.scales
     gap = _gain(deviations.joint, violation, notes) if game.shared else None
     concept = "generalized" if (form.coupled & form.stated).any() else "nash"

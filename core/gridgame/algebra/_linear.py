@@ -132,8 +132,9 @@ def _matrix_product(
 
 def _entries(matrix: Any, shape: tuple[int, int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     if sp.issparse(matrix):
-        found = sp.coo_array(matrix.reshape(shape))
-        return found.row.astype(int), found.col.astype(int), found.data.astype(float)
+        found = matrix.reshape(shape).tocsr()
+        rows = np.arange(shape[0]).repeat(np.diff(found.indptr))
+        return rows, found.indices.astype(int), found.data.astype(float)
     table = matrix.reshape(shape)
     rows, columns = table.nonzero()
     return rows, columns, table[rows, columns]
