@@ -84,7 +84,8 @@ class Consumer(gg.PlayerBase):
         # With no baseline there is no cut, so any curvature will do.
         curvature = price / (2 * self._elasticity(setting) * np.where(baseline > 0, baseline, 1))
         cut = setting.decision(0.0, largest, self.timing)
-        trades = [gg.Trade(ENERGY, self.bus, cut - baseline)]
+        terms = {} if self.load_share is None else {"network_load": baseline}
+        trades = [gg.Trade(ENERGY, self.bus, cut - baseline, terms=terms)]
         if RESPONSE in setting.products:
             trades.append(gg.Trade(RESPONSE, self.bus, cut))
         return gg.Position(

@@ -110,7 +110,7 @@ def first_stage(study: gg.Study, scenarios: gg.Scenarios) -> dict[str, list[str]
     """
     longer = gg.Scenarios(
         {name: np.vstack([array, array[:1]]) for name, array in scenarios.values.items()},
-        np.append(scenarios.probabilities, 0.0),
+        np.append(scenarios.probabilities, 1e-12),  # At 0 it would be left out.
     )
     exchange, probe = (under(study, each).open() for each in (scenarios, longer))
     found = {}

@@ -78,7 +78,7 @@ class Frontier:
             players = {name: p for name, p in players.items() if p.risk is not None} or players
         lines: dict[str, list[list[MeanCVaR]]] = {}
         for (name, player), weight in itertools.product(players.items(), set(self.weights)):
-            if not attrs.has(type(player)) or "risk" not in attrs.fields_dict(type(player)):
+            if not _has_risk_field(type(player)):
                 raise gg.InputError(f"{name} has no field 'risk' to vary", ("players",))
             own = tail_of(player.risk)
             confidences = sorted(set(self.confidences)) or [own.confidence]
@@ -86,6 +86,10 @@ class Frontier:
             # Without weight on the tail, its size changes no decision.
             lines.setdefault(name, []).extend([[risk] for risk in risks] if weight else [risks])
         return lines
+
+
+def _has_risk_field(cls: type) -> bool:
+    return attrs.has(cls) and "risk" in attrs.fields_dict(cls)
 
 
 def _with_risk(study: gg.Study, name: str, risk: MeanCVaR) -> gg.Study:

@@ -96,11 +96,13 @@ class OutOfSample:
             )
         seed = study.seed if self.seed is None else self.seed
         other = attrs.evolve(study, uncertainty=source or study.uncertainty, seed=seed)
-        scenarios = other.setting().scenarios
         try:
+            scenarios = other.setting().scenarios
             under(study, scenarios).open()
         except gg.InputError as error:
             study.open()  # A fault of the study itself is no fault of the other scenarios.
+            if error.place[:1] == ("uncertainty",):
+                raise
             raise gg.InputError(f"under these scenarios, {error}", ("uncertainty",)) from None
         return scenarios
 

@@ -28,9 +28,11 @@ _ANALYSES = [
 @gg.hookimpl
 def gridgame_components() -> list[gg.Component]:
     return [
-        gg.Component(role, kind, f"gridgame_risk:{name}", summary)
-        for role, kinds in (("risk", _KINDS), ("analysis", _ANALYSES))
-        for kind, name, summary in kinds
+        *(gg.Component("risk", k, f"gridgame_risk:{name}", text) for k, name, text in _KINDS),
+        *(
+            gg.Component("analysis", k, f"gridgame_risk:{name}", text)
+            for k, name, text in _ANALYSES
+        ),
     ]
 
 

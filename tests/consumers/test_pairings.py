@@ -123,3 +123,8 @@ def test_information_in_a_cournot_game_matches_the_closed_form():
     found = OutOfSample(uncertainty=other, solve_again=True, players=["one"]).analyse(study)
     wanted = [35**2, 35 * 80, 50**2]
     assert found.tables["out_of_sample"]["payoff"].tolist() == pytest.approx(wanted, abs=1e-3)
+
+
+def test_a_design_that_works_on_means_has_no_risk_to_analyse():
+    with pytest.raises(gg.InputError, match="works on the scenarios' means"):
+        OutOfSample(seed=1).analyse(gg.Study.load("microgrid-coalitions"))

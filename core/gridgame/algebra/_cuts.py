@@ -84,7 +84,7 @@ def certify_by_cuts(game: Game, point: Point, run: Run) -> Certificate | None:
         if converged and searches[name].value - true[name] <= allowed < gains[name]:
             return None  # The tolerance lies inside the gap, so the cuts cannot tell.
     notes = [] if converged else ["Time ran out, so the gains are upper bounds and may be loose."]
-    return attrs.evolve(found, gains=gains, notes=[*found.notes, *notes])
+    return attrs.evolve(found, gains=gains, notes=(*found.notes, *notes))
 
 
 def _searches(game: Game) -> list[CutSearch] | str:
