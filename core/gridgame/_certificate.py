@@ -7,6 +7,8 @@ from typing import Literal
 
 import attrs
 
+from gridgame._fields import described
+
 #: The largest gain allowed, as a share of the player's payoff scale.
 TOLERANCE = {"exact": 1e-6, "search": 1e-3}
 #: The largest violation allowed, as a share of the size of the constraint's terms (at least 1).
@@ -19,23 +21,26 @@ def as_notes(notes: Iterable[str]) -> tuple[str, ...]:
 
 @attrs.frozen(kw_only=True)
 class Certificate:
-    """What each player could gain by changing its own decisions, with its rivals fixed.
+    """What each player could gain by changing its own decisions, with its rivals fixed."""
 
-    With `method` exact each best response was solved to global optimality; with search, gains are
-    lower bounds. `tolerances` holds the largest gain allowed to each player, in money.
-    `joint_gap` is the Nikaido-Isoda gap of a concave game with shared constraints, zero only at
-    the variational equilibrium. `concept` names the kind of equilibrium checked.
-    """
-
-    method: Literal["exact", "search"] = "exact"
-    gains: Mapping[str, float] = attrs.Factory(dict)
-    tolerances: Mapping[str, float] = attrs.Factory(dict)
-    max_violation: float = 0.0
-    violation_tolerance: float = VIOLATION_TOLERANCE
-    joint_gap: float | None = None
-    joint_tolerance: float | None = None
-    concept: str = "nash"
-    notes: tuple[str, ...] = attrs.field(default=(), converter=as_notes)
+    method: Literal["exact", "search"] = described(
+        "`exact` if each best response is a global optimum; `search` if gains are lower bounds",
+        default="exact",
+    )
+    gains: Mapping[str, float] = described("The most that each player gains", "$", factory=dict)
+    tolerances: Mapping[str, float] = described("The gain allowed to each", "$", factory=dict)
+    max_violation: float = described("The worst breach of a constraint", default=0.0)
+    violation_tolerance: float = described("The breach allowed", default=VIOLATION_TOLERANCE)
+    joint_gap: float | None = described(
+        "With shared constraints, the Nikaido-Isoda gap: zero only at the variational equilibrium",
+        "$",
+        default=None,
+    )
+    joint_tolerance: float | None = described("The gap allowed", "$", default=None)
+    concept: str = described("The kind of equilibrium checked", default="nash")
+    notes: tuple[str, ...] = described(
+        "What was held fixed, and how far the check went", default=(), converter=as_notes
+    )
 
     @property
     def max_gain(self) -> float:

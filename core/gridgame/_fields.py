@@ -49,6 +49,11 @@ def field(
     )
 
 
+def described(description: str, unit: str = "", **options: Any) -> Any:
+    """An `attrs.field` of an answer: described like an input, but not validated."""
+    return attrs.field(metadata={"description": description, "unit": unit}, **options)
+
+
 @cache
 def hints(cls: type) -> dict[str, Any]:
     """The annotations of a class, resolved."""

@@ -13,6 +13,7 @@ import attrs
 
 from gridgame._certificate import Certificate, as_notes
 from gridgame._errors import GridgameError, InfeasibleError
+from gridgame._fields import described
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,21 +48,32 @@ class Findings:
 
 @attrs.frozen(eq=False, kw_only=True, repr=False)
 class Result:
-    """An answer with its evidence. `message` says what went wrong when the status is not good."""
+    """An answer with its evidence."""
 
-    status: Status
-    message: str = ""
-    certificate: Certificate = attrs.Factory(Certificate)
-    payoffs: Mapping[str, float] = attrs.Factory(dict)
-    metrics: Mapping[str, float] = attrs.Factory(dict)
-    tables: Mapping[str, pd.DataFrame] = attrs.Factory(dict)
-    units: Mapping[str, str] = attrs.Factory(dict)
-    notes: tuple[str, ...] = ()
-    shadow_prices: Mapping[str, Any] = attrs.Factory(dict)
-    solver: Mapping[str, Any] = attrs.Factory(dict)
-    study: Mapping[str, Any] | None = None
-    seed: int = 0
-    versions: Mapping[str, str] = attrs.Factory(lambda: dict(_versions()))
+    status: Status = described("equilibrium, no-equilibrium-found, infeasible or solver-failed")
+    message: str = described("What went wrong, if anything", default="")
+    certificate: Certificate = described("The check behind the status", factory=Certificate)
+    payoffs: Mapping[str, float] = described("What each player maximises", "$", factory=dict)
+    metrics: Mapping[str, float] = described("Single figures, by name", factory=dict)
+    tables: Mapping[str, pd.DataFrame] = described("Tidy tables, by name", factory=dict)
+    units: Mapping[str, str] = described(
+        "By metric or `table.column`, and for `power`, `energy` and `money`", factory=dict
+    )
+    notes: tuple[str, ...] = described("Remarks from the market and the analyses", default=())
+    shadow_prices: Mapping[str, Any] = described(
+        "Those of shared constraints, where the solver gives them", factory=dict
+    )
+    solver: Mapping[str, Any] = described(
+        "`kind`, `reason`, `converged`, `seeks_variational`, and why others were `passed_over`",
+        factory=dict,
+    )
+    study: Mapping[str, Any] | None = described(
+        "The study with defaults filled in and data files inline; none for a game", default=None
+    )
+    seed: int = described("Seed of all sampling and random search", default=0)
+    versions: Mapping[str, str] = described(
+        "Of Python, gridgame, its plugins and the solvers", factory=lambda: dict(_versions())
+    )
     _evaluate: Callable[[Any], Any] | None = None
 
     def value(self, expression: Any) -> Any:

@@ -20,7 +20,9 @@ def test_an_equilibrium_passes_and_the_notes_count_the_deviations():
     assert found.passed
     assert found.method == "search"
     assert found.tolerances == pytest.approx({"a": 1.225, "b": 0.4})
-    counts = [int(note.split()[1].replace(",", "")) for note in found.notes]
+    # The note gives the fewest and the most tried, once if they are the same.
+    counts = [int(word.replace(",", "")) for word in found.notes[0].split() if word[0].isdigit()]
+    counts = [counts[0], counts[-1]]
     # Each player's present move is also evaluated, once for the search and once for the scale.
     assert sum(counts) == sum(game.batches) - 4
 
