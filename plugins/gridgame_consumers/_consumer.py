@@ -33,9 +33,7 @@ class Consumer(gg.PlayerBase):
     reference_price: gg.Uncertain = gg.field(
         "What the last MWh of its baseline is worth to it", "$/MWh", minimum=0, below=math.inf
     )
-    elasticity: gg.Uncertain = gg.field(
-        "Price elasticity of its demand at the baseline", above=-math.inf, below=0
-    )
+    elasticity: gg.Uncertain = gg.field("Price elasticity of its demand at the baseline", below=0)
     baseline_value: gg.Uncertain | None = gg.field(
         "What the whole baseline is worth; reference_price times baseline if unset",
         "$/h",

@@ -92,6 +92,7 @@ def test_in_the_microgrid_it_is_elastic_demand():
     assert cut == pytest.approx(price - 20, abs=1e-4)
 
 
+@pytest.mark.reference
 def test_in_the_congestion_market_it_answers_the_tariff_and_the_price_of_cuts():
     study = gg.Study.load("congestion-4bus-three-periods", {"market.power_flow": "dc"})
     shop = Consumer(name="shop", bus=3, load_share=0.5, reference_price=130, elasticity=-0.5)

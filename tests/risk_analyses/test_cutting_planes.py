@@ -134,6 +134,7 @@ def test_the_certificate_sees_a_broken_constraint():
     assert gg.certify(game, {game.agents[0].decisions[0]: np.ones(6)}).max_violation > 0.1
 
 
+@pytest.mark.reference
 def test_players_who_do_not_interact_are_solved_one_by_one():
     alone = [game_of(model, RISKS[1]).agents[0] for model in (portfolio, newsvendor)]
     agents = [attrs.evolve(agent, name=name) for agent, name in zip(alone, "ab", strict=True)]
@@ -160,6 +161,7 @@ def test_out_of_time_it_claims_no_equilibrium():
     assert "time limit" in result.message
 
 
+@pytest.mark.reference
 def test_infeasible_and_unbounded_problems_are_named():
     x, returns = cp.Variable(2), np.random.default_rng(0).uniform(1, 2, (COUNT, 2))
 
