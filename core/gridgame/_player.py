@@ -10,6 +10,8 @@ import attrs
 import cvxpy as cp
 import numpy as np
 
+from gridgame import algebra
+from gridgame._certificate import VIOLATION_TOLERANCE
 from gridgame._errors import InfeasibleError, InputError, inside
 from gridgame._fields import Label, field
 from gridgame._game import as_expression
@@ -82,25 +84,27 @@ class Position:
 
     def fix(self, values: Mapping[str, np.ndarray]) -> Position:
         """The position with these decisions or switches as numbers, which become reports."""
-        from gridgame.algebra import substitute
-
         variables = {**self.decisions, **{k: v.state for k, v in self.switches.items()}}
         numbers = {
             name: np.broadcast_to(np.asarray(value, dtype=float), variables[name].shape)
             for name, value in values.items()
         }
         point = {variables[name]: value for name, value in numbers.items()}
+        for name, value in numbers.items():
+            self._check_bounds(name, variables[name], value.ravel(order="F"))
 
         def fixed(item: Any) -> Any:
-            return (
-                substitute(item, point) if isinstance(item, cp.Expression | cp.Constraint) else item
-            )
+            stated = isinstance(item, cp.Expression | cp.Constraint)
+            return algebra.substitute(item, point) if stated else item
 
         switched = [c for k, v in self.switches.items() if k in numbers for c in v.constraints]
         binding = [*self.constraints, *switched]
         constraints = [fixed(constraint) for constraint in binding]
         for before, after in zip(binding, constraints, strict=True):
-            if not after.variables() and np.max(after.violation(), initial=0.0) > 1e-6:
+            if (
+                not after.variables()
+                and np.max(after.violation(), initial=0.0) > VIOLATION_TOLERANCE
+            ):
                 raise InfeasibleError(f"the fixed decisions of {self.name} break {before}")
         return attrs.evolve(
             self,
@@ -119,6 +123,16 @@ class Position:
                 for trade in self.trades
             ],
         )
+
+    def _check_bounds(self, name: str, variable: cp.Variable, values: np.ndarray) -> None:
+        allowed = values.clip(*algebra.bounds([variable]))
+        excess = np.abs(values - allowed) / np.maximum(np.abs(values), 1.0)
+        if excess.max(initial=0.0) > VIOLATION_TOLERANCE:
+            at = excess.argmax()
+            raise InfeasibleError(
+                f"{self.name} holds {name!r} at {values[at]:.6g}, past the limit of "
+                f"{allowed[at]:.6g} that these scenarios set"
+            )
 
 
 class Player(Protocol):

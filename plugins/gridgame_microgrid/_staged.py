@@ -47,6 +47,10 @@ class Staged(gg.Exchange):
         positions: Sequence[gg.Position],
         schedule: Mapping[cp.Variable, np.ndarray] | None = None,
     ) -> None:
+        for name, held in setting.fixed.items():
+            if BID in held:
+                message = "has its bid held fixed, but in the staged design every seller bids anew"
+                raise gg.InputError(message, ("players", name))
         self.market, self._stated, self._schedule = market, positions, schedule
         self._physical = [with_fixed(p, setting.fixed.get(p.name, {})) for p in positions]
         self.grids = Connections.among(setting, self._physical)

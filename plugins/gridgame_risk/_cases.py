@@ -11,13 +11,9 @@ import attrs
 import numpy as np
 
 import gridgame as gg
-from gridgame import algebra
 
 #: Values by player and decision.
 Plan = Mapping[str, Mapping[str, np.ndarray]]
-
-#: How far a held decision may pass a bound, as a share of its size (at least 1).
-_SLACK = 1e-6
 
 
 @attrs.frozen(eq=False)
@@ -73,8 +69,6 @@ def _solve(seed: int, stop_at: float | None, case: Case) -> Solved:
     if run.expired:
         return Solved("not-solved", "the time limit was reached")
     try:
-        if case.held:
-            _check_held(case.study.open(), case.held)
         return summarise(case.study.play(run, case.held), case)
     except gg.InfeasibleError as error:
         return Solved("infeasible", str(error))
@@ -120,20 +114,3 @@ def first_stage(study: gg.Study, scenarios: gg.Scenarios) -> dict[str, list[str]
         if name not in exchange.followers and (keys or position.switches):
             found[name] = [*keys, *position.switches]
     return found
-
-
-def _check_held(exchange: gg.Exchange, held: Plan) -> None:
-    """A decision's bounds come from the scenarios too, and fixing it would drop them unseen."""
-    for name, values in held.items():
-        for key, variable in exchange.book.positions[name].decisions.items():
-            if key not in values:
-                continue
-            value = np.broadcast_to(values[key], variable.shape).ravel(order="F")
-            allowed = value.clip(*algebra.bounds([variable]))
-            excess = np.abs(value - allowed) / np.maximum(np.abs(value), 1.0)
-            if excess.max(initial=0.0) > _SLACK:
-                at = excess.argmax()
-                raise gg.InfeasibleError(
-                    f"{name} holds {key!r} at {value[at]:.6g}, past the limit of "
-                    f"{allowed[at]:.6g} that these scenarios set"
-                )
