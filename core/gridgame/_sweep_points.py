@@ -60,7 +60,8 @@ def plan(
         key.endswith("kind") or any(isinstance(value, Mapping | list) for value in values)
         for key, values in axes.items()
     )
-    points, errors = [], []
+    points: list[Point] = []
+    errors: list[InputError] = []
     for combination in itertools.product(*axes.values()):
         values = dict(zip(axes, combination, strict=True))
         try:

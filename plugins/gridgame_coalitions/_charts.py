@@ -28,7 +28,7 @@ def charts(result: gg.Result) -> Iterator[gg.Chart]:
         y_title=f"Total payoff ({money})",
         caption=(f"The best {len(shown)} of the" if len(shown) < len(solved) else "All")
         + f" {len(solved)} structures with an equilibrium."
-        + (f" Another {left_out} have none." if left_out else ""),
+        + (f" None was found for another {left_out}." if left_out else ""),
     )
     if not result.tables["shares"].empty:
         yield from _shares(result, list(ranked["structure"]), money)

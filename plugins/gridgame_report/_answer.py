@@ -14,11 +14,12 @@ from gridgame_report._means import expected
 from gridgame_report._words import amount, count, heading, listed, number, sentence, titled
 
 _MOST_PLAYERS = 8
+_TOP_PLAYERS = 3
 _MOST_FOLDED = 500
 _CONCEPTS = {
-    "nash": "No player gains by changing course alone.",
+    "nash": "Tests whether any player gains by changing course alone.",
     "generalized": "Players share constraints, so there may be other equilibria.",
-    "variational": "Of the many that shared constraints allow, the one at common shadow prices.",
+    "variational": "Players face common shadow prices for their shared constraints.",
     "stackelberg": "Leaders move first and foresee the followers' replies.",
     "staged": "Each stage is checked with the earlier ones fixed.",
 }
@@ -36,7 +37,7 @@ def verdict(result: gg.Result) -> Html:
             "No equilibrium was found",
             "The figures below are for the best point reached, which is not an equilibrium.",
         ),
-        "infeasible": ("bad", "Infeasible", "No outcome meets all the constraints."),
+        "infeasible": ("bad", "Infeasible", "No outcome was found that meets the constraints."),
         "solver-failed": (
             "bad",
             "The solver failed",
@@ -44,13 +45,17 @@ def verdict(result: gg.Result) -> Html:
         ),
     }[result.status]
     if result.status == "equilibrium" and not result.payoffs:
-        headline = "The analysis is complete"
+        headline = "What the analysis found"
         lead = f"{_reliability(result)}With no players, there is no equilibrium to check."
     elif result.status == "equilibrium":
         lead = " ".join(_in_words(result))
     elif result.payoffs and result.status != "no-equilibrium-found":
         lead = "An analysis ended this way. The market itself was solved, and is shown below."
-    paragraphs = [tag("p", text) for text in (lead, sentence(result.message)) if text]
+    # Work that was cut short must not wait for the notes at the bottom.
+    unfinished = [note for note in result.notes if "time limit" in note]
+    tone = "doubtful" if unfinished and tone == "good" else tone
+    detail = result.message and f"Details: {result.message}"
+    paragraphs = [tag("p", sentence(text)) for text in (lead, detail, *unfinished) if text]
     return tag(f"div.verdict.{tone}", tag("h2", headline), paragraphs)
 
 
@@ -68,7 +73,7 @@ def _reliability(result: gg.Result) -> str:
 def _in_words(result: gg.Result) -> Iterator[str]:
     money, certificate = result.units.get("money", ""), result.certificate
     allowed = max(certificate.tolerances.values(), default=0.0)
-    if certificate.max_gain <= 1e-3 * allowed:
+    if certificate.max_gain <= 1e-6 * allowed:
         gain = "anything"
     else:
         gain = f"more than {amount(certificate.max_gain, money)}"
@@ -142,6 +147,7 @@ def who_gains(result: gg.Result) -> Html | None:
     sizes = players["payoff"].abs().rank(method="first", ascending=False, na_option="bottom")
     # Large losses matter as much as large gains, and one or two more rows need no folding.
     shown = sizes <= (_MOST_PLAYERS if len(players) > _MOST_PLAYERS + 4 else len(players))
+    shown |= players.index < _TOP_PLAYERS
     money, rest = result.units.get("money"), players[~shown]
     units = dict.fromkeys(players.select_dtypes(float), money)
     header = ["" if name == "bar" else titled(heading(name), units.get(name)) for name in players]

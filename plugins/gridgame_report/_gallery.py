@@ -97,7 +97,11 @@ def _prices(result: gg.Result) -> Iterator[gg.Chart]:
             yield chart(kind="heatmap", x="period", y="bus", series="price", series_title=axis)
         elif periods > 1:
             series = "bus" if buses > 1 else None
-            yield chart(kind="step", x="period", y="price", series=series, y_title=axis)
+            # A period with no price stays as a gap, so that no line runs across it.
+            every = result.tables["prices"][["period"]].drop_duplicates()
+            every = means[["bus"]].drop_duplicates().merge(every, how="cross") if series else every
+            data = every.merge(means, how="left")
+            yield chart(kind="step", data=data, x="period", y="price", series=series, y_title=axis)
         elif buses > 1:
             yield chart(kind="bar", x="bus", y="price", y_title=axis)
 

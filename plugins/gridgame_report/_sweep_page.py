@@ -128,8 +128,8 @@ def _charts(sweep: gg.Sweep, solved: pd.DataFrame, moving: list[str]) -> Iterato
             data=data,
             y=column,
             series="others" if others else None,
-            y_title=sweep.units.get(column) or _name(sweep, column),
-            caption=f"Colours give {listed(others)}." if others else "",
+            y_title=_titled(sweep, column),
+            series_title=", ".join(others),
         )
 
 

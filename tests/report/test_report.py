@@ -129,6 +129,25 @@ def test_a_study_without_players_claims_no_equilibrium():
     assert "lost for 9.39, with 1,176 not served" in text and "Certificate" not in text
 
 
+def test_a_period_without_a_price_is_a_gap():
+    prices = pd.DataFrame({"period": ["a", "b", "c"], "price": [5, np.nan, 7]})
+    prices = prices.assign(stage="day-ahead", product="energy", bus=None)
+    page = Page(report(gg.Result(status="equilibrium", tables={"prices": prices})))
+    assert page.figures["Day-ahead energy price by period"]["data"][0]["y"] == [5, None, 7]
+
+
+def test_winners_are_not_folded_away_behind_larger_losers():
+    payoffs = {f"buyer-{n}": -100.0 - n for n in range(20)} | {"seller": 1.0}
+    text = Page(report(gg.Result(status="equilibrium", payoffs=payoffs))).text
+    assert text.index("\nseller\n") < text.index("other players")
+
+
+def test_work_cut_short_is_said_at_the_top():
+    result = gg.solve(gg.Study.load("adequacy-rts79"), time_limit=0)
+    text = Page(report(result)).text
+    assert text.index("stopped at the time limit") < text.index("Key figures")
+
+
 def test_dispatch_and_state_of_charge_follow_the_prices():
     market = {"kind": "pool", "demand": [{"intercept": [20, 100], "slope": 1}]}
     players = [

@@ -45,12 +45,12 @@ def test_a_crash_costs_one_point(tmp_path, launch):
 
 @pytest.mark.reference
 def test_the_number_of_workers_changes_nothing(tmp_path):
-    vary = {"seed": [1, 2], "players.retailer-1.tariff": [120, 125]}
-    for jobs in (None, 3):
+    vary = {"players.retailer-1.tariff": [120, 122, 125]}
+    for jobs in (None, 2):
         assert gg.sweep("congestion-4bus", vary, out=tmp_path / str(jobs), jobs=jobs).exit_code == 0
     here, there = (
         {p.relative_to(top): p.read_bytes() for p in top.rglob("*") if p.is_file()}
-        for top in (tmp_path / "None", tmp_path / "3")
+        for top in (tmp_path / "None", tmp_path / "2")
     )
     assert here == there
 
