@@ -28,8 +28,8 @@ class Setting:
     """The frame in which a player states its position.
 
     Arrays and expressions are (scenarios, periods), with 1 in place of a dimension along which they
-    do not vary. `products` are those the market trades, and `loads` its demand by bus, if it has a
-    network. `fixed` holds decisions, by player and name, that are no longer open.
+    do not vary. `products` are those the market trades, its main one first, and `loads` its demand
+    by bus, if it has a network. `fixed` holds decisions, by player and name, that are not open.
     """
 
     periods: tuple[Label, ...] = (1,)
@@ -51,6 +51,8 @@ class Setting:
 
         `place` is the field it came from, for the error message.
         """
+        if isinstance(given, float):
+            return np.full((1, len(self.periods)), given)
         if isinstance(given, str):
             if given not in self.scenarios.values:
                 hint = did_you_mean(given, self.scenarios.values)
@@ -88,7 +90,7 @@ class Setting:
         low, high = np.atleast_2d(lower), np.atleast_2d(upper)
         if timing == "before":
             low, high = low.max(axis=0), high.min(axis=0)
-        low, high = (np.broadcast_to(bound, shape).astype(float) for bound in (low, high))
+        low, high = (np.full(shape, bound, dtype=float) for bound in (low, high))
         if (low > high).any():
             at = tuple(np.argwhere(low > high)[0])
             raise InputError(

@@ -7,7 +7,7 @@ import cvxpy as cp
 import gridgame as gg
 
 _POSTED_TERMS = ("portfolio", "retail_price", "penalty")
-_CUSTOMER_TERMS = (
+CUSTOMER_TERMS = (
     "load",
     "behaviour",
     "inverse_elasticity",
@@ -33,7 +33,7 @@ def place_of(owner: str, trade: gg.Trade) -> tuple[str, ...]:
     return ("players", owner, *members)
 
 
-def admit(positions: Sequence[gg.Position]) -> list[str]:
+def admit(positions: Sequence[gg.Position], settlement: str) -> list[str]:
     """The names of the customers, after checking that everyone can take part."""
     customers = []
     for position in positions:
@@ -41,7 +41,7 @@ def admit(positions: Sequence[gg.Position]) -> list[str]:
             _check_customer(position)
             customers.append(position.name)
         else:
-            _check_seller(position)
+            _check_seller(position, settlement)
     if not any(trade.product == "capacity" for p in positions for trade in p.trades):
         message = "none sells capacity; expected a generator or a capacity-retailer"
         raise gg.InputError(message, ("players",))
@@ -50,11 +50,10 @@ def admit(positions: Sequence[gg.Position]) -> list[str]:
 
 def _check_customer(position: gg.Position) -> None:
     for trade in filter(is_commitment, position.trades):
-        if missing := [term for term in _CUSTOMER_TERMS if term not in trade.terms]:
+        if missing := [term for term in CUSTOMER_TERMS if term not in trade.terms]:
             raise gg.InputError(
-                f"sells {trade.product} as energy, hour by hour, but this market's programmes buy "
-                "a standing commitment by the MW-day. That needs the terms which a "
-                f"capacity-customer states, and it lacks {', '.join(missing)}",
+                f"states some terms of a customer in the {trade.product} programme, but lacks "
+                f"{', '.join(missing)}; expected all, or none to sell in the auction itself",
                 place_of(position.name, trade),
             )
     place = ("players", position.name)
@@ -79,12 +78,19 @@ def _check_customer(position: gg.Position) -> None:
         )
 
 
-def _check_seller(position: gg.Position) -> None:
-    if position.decisions and position.conduct == "price-taker":
+def _check_seller(position: gg.Position, settlement: str) -> None:
+    priced = [trade.offer is not None for trade in position.trades]
+    if position.decisions and position.conduct == "price-taker" and any(priced):
         raise gg.InputError(
-            'got "price-taker", expected "strategic" or "leader": a seller that chooses what to '
-            "offer in the auction moves what is accepted",
+            'got "price-taker", expected "strategic" or "leader": a seller that names a price and '
+            "chooses what to offer moves what is accepted",
             ("players", position.name, "conduct"),
+        )
+    if position.decisions and settlement == "as-bid" and not all(priced):
+        raise gg.InputError(
+            "names no price for its capacity, so as-bid settlement would pay it nothing; "
+            'expected settlement = "uniform"',
+            ("players", position.name),
         )
     for trade in position.trades:
         place = place_of(position.name, trade)

@@ -13,8 +13,10 @@ import gridgame as gg
 from gridgame_capacity._admission import admit, is_decision
 from gridgame_capacity._auction import Auction
 from gridgame_capacity._game import CapacityGame
+from gridgame_capacity._guests import in_capacity
 from gridgame_capacity._operator import Operator, Unit
 from gridgame_capacity._programmes import Programmes
+from gridgame_capacity._takers import play_with_takers, taker_agents
 
 if TYPE_CHECKING:
     from gridgame_capacity._market import CapacityMarket
@@ -48,10 +50,17 @@ class CapacityExchange(gg.Exchange):
     def __init__(
         self, market: CapacityMarket, setting: gg.Setting, positions: Sequence[gg.Position]
     ) -> None:
-        self.market, self.followers = market, admit(positions)
+        positions = [in_capacity(position, market, setting) for position in positions]
+        self.market, self.followers = market, admit(positions, market.settlement)
         # A cut follows from the programme's rule, so there is nothing in it to hold fixed.
         fixed = {name: own for name, own in setting.fixed.items() if name not in self.followers}
         super().__init__(attrs.evolve(setting, fixed=fixed), positions)
+        #: Price takers who choose how much to sell in the auction.
+        self.takers = [
+            p.name
+            for p in self.positions
+            if p.decisions and p.conduct == "price-taker" and p.name not in self.followers
+        ]
         if market.spot_price is None and self.followers:
             raise gg.InputError("is missing; customers' cuts depend on it", ("spot_price",))
         trades = self.book.trades
@@ -205,7 +214,7 @@ class CapacityExchange(gg.Exchange):
                 programmes.most * (incentives >= programmes.cost),
             )
         )
-        agents = []
+        agents = taker_agents(self, clearing.details.price)
         for name in self.followers:
             own = [at for at, row in enumerate(programmes.rows) if self.book.owners[row] == name]
             cuts = {at: self.book.trades[programmes.rows[at]].quantity for at in own}
@@ -223,7 +232,8 @@ class CapacityExchange(gg.Exchange):
 
     def play(self, referee: gg.Referee) -> gg.Outcome:
         self.operator = Operator(self.market, self.operator.units, referee.run.seed)
-        return referee.settle(self).checked(concept="stackelberg" if self.followers else None)
+        outcome = play_with_takers(self, referee) if self.takers else referee.settle(self)
+        return outcome.checked(concept="stackelberg" if self.followers else None)
 
     def findings(self, outcome: gg.Outcome, referee: gg.Referee) -> gg.Findings:
         from gridgame_capacity._findings import findings

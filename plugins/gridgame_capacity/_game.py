@@ -21,14 +21,25 @@ _TOLERANCE = gg.Certificate().violation_tolerance
 
 
 class CapacityGame(gg.MarketGame):
-    """Retailers and other sellers with decisions move at once, ahead of the customers."""
+    """Retailers and other sellers with decisions move at once, ahead of the customers.
+
+    The decisions in `held` stand still.
+    """
 
     exchange: CapacityExchange
     budget = 1500
 
-    def __init__(self, exchange: CapacityExchange) -> None:
+    def __init__(self, exchange: CapacityExchange, held: Point | None = None) -> None:
         super().__init__(exchange)
-        self.spaces = {name: self._with_ticks(name, space) for name, space in self.spaces.items()}
+        self._held = held or {}
+        self.spaces = {
+            name: self._with_ticks(name, space)
+            for name, space in self.spaces.items()
+            if name not in self._held
+        }
+
+    def orders(self, point: Point) -> gg.Orders:
+        return super().orders({**self._held, **point})
 
     def payoffs(self, name: str, candidates: np.ndarray, point: Point) -> np.ndarray:
         """As by `clear`, but working out only what this player is paid.
@@ -36,6 +47,8 @@ class CapacityGame(gg.MarketGame):
         The operator buys only from sellers that the auction left out altogether, so adequacy is
         assessed only when that happens to this player.
         """
+        if name in self.exchange.takers:
+            return super().payoffs(name, candidates, point)
         exchange, orders, rows = self.exchange, self.orders(point), self.book.rows[name]
         sellers, customers = (
             np.flatnonzero([rows.start <= row < rows.stop for row in among])

@@ -41,7 +41,12 @@ class CapacityMarket:
     """
 
     kind: ClassVar[str] = "capacity"
-    products: ClassVar[tuple[str, ...]] = ("capacity", "demand-response", "energy-efficiency")
+    products: ClassVar[tuple[str, ...]] = (
+        "capacity",
+        "demand-response",
+        "energy-efficiency",
+        "energy",
+    )
     network_generators: ClassVar[bool] = False
 
     network: Network = gg.field("Loads and branches; all generation comes from the players")
@@ -66,6 +71,11 @@ class CapacityMarket:
     )
     spot_price: gg.Uncertain | None = gg.field(
         "Price at which retailers buy the capacity that they resell", "$/MW-day", default=None
+    )
+    energy_price: gg.Uncertain | None = gg.field(
+        "Price of energy in each day's peak hour, for sellers of demand response who also buy it",
+        "$/MWh",
+        default=None,
     )
     penalty: gg.Uncertain = gg.field(
         "What retailers pay for capacity not delivered", "$/MW-day", default=0.0, minimum=0

@@ -9,17 +9,23 @@ import numpy as np
 import gridgame as gg
 from gridgame_players._inputs import (
     BUS,
+    OFFER,
     TIMING,
+    capacity_position,
     non_negative,
     ramp_limits,
     scaled,
+    sells_capacity,
     switch_state,
 )
+
+#: `cp.square` would spend half its time on making this anew.
+_TWO = cp.Constant(2)
 
 
 @attrs.frozen(kw_only=True)
 class _Unit(gg.PlayerBase):
-    """Sells energy, or its capacity in a market for capacity alone.
+    """Sells energy, or its capacity in a market for capacity.
 
     Its energy trade has the terms `cost` and `quadratic_cost`, (1 or scenarios, periods), from
     which an auction can build its offer. Both trades have the term `outage_rate`.
@@ -34,25 +40,13 @@ class _Unit(gg.PlayerBase):
         minimum=0,
         maximum=1,
     )
-    offer: gg.Uncertain | None = gg.field(
-        "Price it asks in a market for capacity", "$/MW", default=None
-    )
+    offer: gg.Uncertain | None = gg.field(OFFER, "$/MW", default=None)
 
     def position(self, setting: gg.Setting) -> gg.Position:
-        if "capacity" not in setting.products or "energy" in setting.products:
+        if not sells_capacity(setting):
             return self._energy(setting)
-        if self.offer is None:
-            raise gg.InputError(
-                "is missing; expected the price at which it sells its capacity", ("offer",)
-            )
-        trade = gg.Trade(
-            "capacity",
-            self.bus,
-            self._available(setting),
-            offer=setting.values(self.offer, "offer"),
-            terms={"outage_rate": self.outage_rate},
-        )
-        return gg.Position(trades=[trade])
+        available = self._available(setting)
+        return capacity_position(setting, self.bus, available, self.offer, self.outage_rate)
 
     def _available(self, setting: gg.Setting) -> np.ndarray:
         return non_negative(setting, self.capacity, "capacity")
@@ -63,7 +57,7 @@ class _Unit(gg.PlayerBase):
     def _selling(self, output: cp.Variable, cost: np.ndarray, quadratic: np.ndarray) -> gg.Position:
         value = scaled(-cost, output)
         if quadratic.any():
-            value = value - scaled(quadratic, cp.square(output))
+            value = value + scaled(-quadratic, cp.power(output, _TWO))
         terms = {"outage_rate": self.outage_rate, "cost": cost, "quadratic_cost": quadratic}
         return gg.Position(
             decisions={"output": output},
@@ -95,8 +89,8 @@ class Generator(_Unit):
 
     def _range(self, setting: gg.Setting) -> tuple[np.ndarray, np.ndarray]:
         least, most = non_negative(setting, self.minimum, "minimum"), self._available(setting)
-        low, high = np.broadcast_arrays(least, most)
-        if (low > high).any():
+        if (least > most).any():
+            low, high = np.broadcast_arrays(least, most)
             at = tuple(np.argwhere(low > high)[0])
             raise gg.InputError(
                 f"got {low[at]:g} in period {setting.periods[at[1]]}, expected at most the "

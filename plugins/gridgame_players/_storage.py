@@ -9,7 +9,16 @@ import numpy as np
 import scipy.sparse as sp
 
 import gridgame as gg
-from gridgame_players._inputs import BUS, TIMING, non_negative, scaled, switch_state
+from gridgame_players._inputs import (
+    BUS,
+    OFFER,
+    TIMING,
+    capacity_position,
+    non_negative,
+    scaled,
+    sells_capacity,
+    switch_state,
+)
 
 
 @attrs.frozen(kw_only=True)
@@ -20,6 +29,7 @@ class Storage(gg.PlayerBase):
 
     A market with a commitment step fixes its switch `charging`. In any other, a store with losses
     may spend part of a period on each direction, which pays only where it gains by wasting energy.
+    In a market for capacity it sells the power that it can deliver for `duration` hours.
     """
 
     kind: ClassVar[str] = "storage"
@@ -45,6 +55,10 @@ class Storage(gg.PlayerBase):
     )
     cost: gg.Uncertain = gg.field("Wear, on what it delivers", "$/MWh", default=0.0, minimum=0)
     timing: gg.Timing = gg.field(TIMING, default="after")
+    offer: gg.Uncertain | None = gg.field(OFFER, "$/MW", default=None)
+    duration: float = gg.field(
+        "How long its output must last to count as capacity", "h", default=4.0, above=0
+    )
 
     def __attrs_post_init__(self) -> None:
         ranges = {
@@ -62,6 +76,10 @@ class Storage(gg.PlayerBase):
         most_out = most_in
         if self.max_discharge is not None:
             most_out = non_negative(setting, self.max_discharge, "max_discharge")
+        if sells_capacity(setting):
+            usable = math.sqrt(self.efficiency) * self.energy * (self.max_level - self.min_level)
+            firm = np.minimum(most_out, usable / self.duration)
+            return capacity_position(setting, self.bus, firm, self.offer, outage_rate=0.0)
         stored, inflow = self._stored(setting, most_in)
         wear = non_negative(setting, self.cost, "cost")
         charging = switch_state(setting)

@@ -219,7 +219,8 @@ class Fleet(gg.PlayerBase):
 
     def position(self, setting):
         cut = setting.decision(0, 1)
-        return gg.Position(decisions={"cut": cut}, trades=[gg.Trade("demand-response", 2, cut)])
+        trade = gg.Trade("demand-response", 2, cut, terms={"load": 5})
+        return gg.Position(decisions={"cut": cut}, trades=[trade])
 
 
 @pytest.mark.parametrize(
@@ -232,7 +233,7 @@ class Fleet(gg.PlayerBase):
         ([retailer(), customer(conduct="strategic")], "customers answer posted prices"),
         ([retailer(conduct="price-taker")], "retailer.conduct"),
         ([gg.Coalition(name="both", members=[retailer(), customer()])], "cannot act as one"),
-        ([retailer(), Fleet(name="fleet", conduct="price-taker")], "a standing commitment"),
+        ([retailer(), Fleet(name="fleet", conduct="price-taker")], "some terms of a customer"),
         ([unit("b", 1, 1, bus=None)], "players.b.bus: is missing"),
         ([retailer(), customer(dr_undelivered="spot")], "factor 'spot' reaches 150"),
     ],
