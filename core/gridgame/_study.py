@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Protocol
 import attrs
 import numpy as np
 
+from gridgame._collector import collector_paused
 from gridgame._errors import InputError, inside
 from gridgame._fields import Label, Series, field
 from gridgame._market import Exchange, Market
@@ -103,7 +104,7 @@ class Study:
             scenarios = (self.uncertainty or Scenarios()).scenarios(len(periods), self.seed)
             check_type(scenarios, Scenarios, self.uncertainty, "scenarios")
         hours = setting.values(self.hours, "hours")[0]
-        setting = attrs.evolve(setting, hours=hours, scenarios=scenarios)
+        setting = attrs.evolve(setting, hours=hours, scenarios=_possible(scenarios))
         if self.market is None:
             return setting
         with _in_market():
@@ -117,7 +118,7 @@ class Study:
                 "there are none, expected at least one [[players]] table", ("players",)
             )
         setting = attrs.evolve(self.setting(), fixed=fixed or {})
-        with inside("players"):
+        with inside("players"), collector_paused():
             positions = [position_of(player, setting) for player in self.players]
         for position in positions:
             _check_trades(position, setting, self.market.kind)
@@ -136,6 +137,22 @@ class Study:
         exchange = self.open(fixed)
         with _in_market():
             return exchange.play(Referee(self.solver, run or Run(seed=self.seed)))
+
+
+def _possible(scenarios: Scenarios) -> Scenarios:
+    """Without those of probability 0, in which nothing would set a decision or a price."""
+    kept = scenarios.probabilities > 0
+    if kept.all():
+        return scenarios
+    numbers = [str(index + 1) for index in np.flatnonzero(~kept)[:11]]
+    listed = ", ".join(numbers[:10]) + ", ..." * (len(numbers) > 10)
+    note = f"Scenarios of probability 0 are left out ({listed}), and the rest are numbered from 1."
+    return attrs.evolve(
+        scenarios,
+        values={name: array[kept] for name, array in scenarios.values.items()},
+        probabilities=scenarios.probabilities[kept],
+        notes=(*scenarios.notes, note),
+    )
 
 
 @contextmanager

@@ -41,7 +41,7 @@ class Retailer(gg.PlayerBase):
                 cut = decisions[f"cut at {bus}"] = setting.decision(0, demand.clip(min=0))
                 trades.append(gg.Trade(RESPONSE, bus, -cut))
                 energy = energy + cut
-            terms = {"serves": demand, "share": share, "tariff": tariff}
+            terms = {"serves": demand, "network_load": demand, "share": share, "tariff": tariff}
             trades.append(gg.Trade(ENERGY, bus, energy, terms=terms))
             revenues.append(cp.multiply(-tariff, energy))
         return gg.Position(decisions=decisions, trades=trades, value=_total(revenues))
@@ -70,7 +70,10 @@ def _total(terms: list[cp.Expression]) -> cp.Expression:
 
 @attrs.frozen(kw_only=True)
 class Aggregator(gg.PlayerBase):
-    """Sells its customers' cuts y at the cost a y^2 + b (1 - willingness) y an hour."""
+    """Sells its customers' cuts y at the cost a y^2 + b (1 - willingness) y an hour.
+
+    Where demand response is no product of its own, it sells the cuts as energy.
+    """
 
     kind: ClassVar[str] = "aggregator"
 
@@ -108,8 +111,12 @@ class Aggregator(gg.PlayerBase):
         linear = setting.values(self.linear_cost, "linear_cost") * reluctance
         cut = setting.decision(0, cap)
         terms = {} if self.max_periods is None else {"max_periods": self.max_periods}
+        as_energy = ENERGY in setting.products and RESPONSE not in setting.products
+        if as_energy and terms:
+            message = "needs a market for demand response, whose operator picks the periods"
+            raise gg.InputError(message, ("max_periods",))
         return gg.Position(
             decisions={"cut": cut},
             value=-cp.multiply(quadratic, cp.square(cut)) - cp.multiply(linear, cut),
-            trades=[gg.Trade(RESPONSE, self.bus, cut, terms=terms)],
+            trades=[gg.Trade(ENERGY if as_energy else RESPONSE, self.bus, cut, terms=terms)],
         )

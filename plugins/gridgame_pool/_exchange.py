@@ -47,12 +47,6 @@ class PoolExchange(gg.Exchange):
                 "expected a demand curve, or a price taker with a choice to make",
                 ("demand",),
             )
-        if not (self.textbook or system.weights.all()):
-            raise gg.InputError(
-                "has a scenario of probability 0, in which nothing would set the pool's prices; "
-                "leave it out",
-                ("uncertainty",),
-            )
 
     @cached_property
     def ranges(self) -> np.ndarray:

@@ -85,7 +85,7 @@ class Pool:
         return {bus: load * factor for bus, load in pairs}
 
     def open(self, setting: gg.Setting, positions: Sequence[gg.Position]) -> gg.Exchange:
-        fixed, lines = self.loads(setting), self._stated_lines(setting)
+        fixed, lines = _unclaimed(self.loads(setting), positions), self._stated_lines(setting)
         if self.elasticity is not None and self.reference_price is not None:
             elasticity = _positive(setting, self.elasticity, "elasticity")
             price = _positive(setting, self.reference_price, "reference_price")
@@ -114,6 +114,26 @@ class Pool:
         except gg.InputError as error:
             raise gg.InputError(error.message, ("line_limits", *error.place)) from None
         return network if self.network_generators else attrs.evolve(network, generators=())
+
+
+def _unclaimed(
+    loads: dict[gg.Label, np.ndarray], positions: Sequence[gg.Position]
+) -> dict[gg.Label, np.ndarray]:
+    """The network's loads, less the parts that players buy for: their term `network_load`."""
+    left = dict(loads)
+    for position in positions:
+        for trade in position.trades:
+            if trade.bus is None or trade.bus not in left or "network_load" not in trade.terms:
+                continue
+            whole, rest = loads[trade.bus], left[trade.bus] - trade.terms["network_load"]
+            if (rest * np.sign(whole) < -1e-6 * np.abs(whole)).any():
+                raise gg.InputError(
+                    f"takes the players' shares of the load at bus {trade.bus} past 1, expected "
+                    "at most the whole load",
+                    ("players", position.name),
+                )
+            left[trade.bus] = np.where(np.abs(rest) <= 1e-6 * np.abs(whole), 0.0, rest)
+    return left
 
 
 def _positive(
