@@ -170,8 +170,20 @@ def attempt(game: Game | NumericGame, solver: str | EquilibriumSolver, run: Run)
         return min(attempts, key=lambda found: _distance(found.certificate))
     if failures:
         raise SolverError("; ".join(failures))
+    raise _refusal(solver, passed_over)
+
+
+def check_accepted(game: Game | NumericGame, solver: EquilibriumSolver) -> None:
+    """Refuse the game as `attempt` would, without solving it."""
+    refusals: dict[str, str] = {}
+    if next(_accepting(game, solver, refusals), None) is None:
+        raise _refusal(solver, refusals)
+
+
+def _refusal(solver: EquilibriumSolver, refusals: Mapping[str, str]) -> InputError:
+    auto = isinstance(solver, Auto)
     lead = "no solver accepts this game" if auto else "the solver refuses this game"
-    raise InputError(f"{lead}. {_listed(passed_over)}", ("solver",))
+    return InputError(f"{lead}. {_listed(refusals)}", ("solver",))
 
 
 def _instance(solver: str | EquilibriumSolver) -> EquilibriumSolver:

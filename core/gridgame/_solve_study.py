@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from contextlib import suppress
+from typing import ClassVar, NoReturn
 
 import attrs
 
 from gridgame._errors import InfeasibleError, SolverError, inside
+from gridgame._game import Game
+from gridgame._numeric_game import NumericGame
 from gridgame._referee import Referee
 from gridgame._result import Findings, Result
 from gridgame._run import Run
-from gridgame._solve import failure, verdict
+from gridgame._solve import Auto, check_accepted, failure, verdict
+from gridgame._solver import EquilibriumSolver
 from gridgame._study import Study
 
 
@@ -22,6 +27,38 @@ def check_analyses(study: Study) -> list[str]:
             with inside("analyses", index):
                 lines += list(analysis.check(study) or ())
     return lines
+
+
+def check_solver(study: Study) -> None:
+    """Refuse a named solver that cannot take the first game that the market would hand it.
+
+    Only the market knows that game, so it plays up to there: a commitment or power flows may run.
+    """
+    if study.market is None or isinstance(study.solver, Auto):
+        return
+    with suppress(_Accepted):
+        attrs.evolve(study, solver=_Asking(study.solver)).play()
+
+
+class _Accepted(Exception):
+    pass
+
+
+@attrs.frozen
+class _Asking:
+    """Stands in for a solver, and ends the play with its answer to whether it takes the game."""
+
+    kind: ClassVar[str] = "check"
+    rank: ClassVar[int | None] = None
+    variational: ClassVar[bool] = False
+
+    solver: EquilibriumSolver
+
+    def refuses(self, game: Game | NumericGame) -> None:
+        check_accepted(game, self.solver)
+
+    def solve(self, game: Game | NumericGame, run: Run) -> NoReturn:
+        raise _Accepted
 
 
 def solve_study(study: Study, run: Run) -> Result:

@@ -3,7 +3,7 @@
 from collections import Counter
 
 from gridgame._cli._common import Changes, parse_changes
-from gridgame._solve_study import check_analyses
+from gridgame._solve_study import check_analyses, check_solver
 from gridgame._study_file import StudyFile
 
 
@@ -22,6 +22,7 @@ def check(study: str, /, *, changes: Changes = None) -> None:
     with source.locating():
         setting = loaded.open().setting if loaded.market else loaded.setting()
         planned = check_analyses(loaded)
+        check_solver(loaded)
     players = Counter(player.kind for player in loaded.players)
     scenarios, periods = setting.shape
     lines = [
