@@ -144,23 +144,39 @@ def _piqp(problem: Programme) -> _Answer | None:
         np.add.at(table, (rows.row, rows.left), rows.weight)
         np.add.at(square, (cost.left, cost.right), cost.weight)
         square, convert = square + square.T, np.asfortranarray
+        first = second = np.zeros(0, dtype=int)
     else:
         solver, table, square = piqp.SparseSolver(), rows.matrix(width), cost.hessian(width)
         convert = sp.csc_matrix
+        first, second = _opposites(table[:, 1:], limit, (~equal).nonzero()[0])
+    # PIQP limits a row from both sides for the cost of one.
+    kept, least = ~equal, np.full(rows.size, -np.inf)
+    kept[second], least[first] = False, -limit[second]
     settings = solver.settings
     settings.eps_abs = settings.eps_duality_gap_abs = 1e-10
     settings.eps_rel = settings.eps_duality_gap_rel = 1e-10
     settings.max_iter = 100
     solver.setup(
         *(convert(square[1:, 1:]), slope, convert(table[equal][:, 1:]), limit[equal]),
-        *(convert(table[~equal][:, 1:]), np.full((~equal).sum(), -np.inf), limit[~equal]),
+        *(convert(table[kept][:, 1:]), least[kept], limit[kept]),
         *(problem.lower[1:], problem.upper[1:]),
     )
     if solver.solve() != piqp.PIQP_SOLVED:
         return None
     multipliers = np.zeros(rows.size)
-    multipliers[equal], multipliers[~equal] = solver.result.y, solver.result.z_u
+    multipliers[equal], multipliers[kept] = solver.result.y, solver.result.z_u
+    multipliers[second] = solver.result.z_l[kept.cumsum()[first] - 1]
     return "optimal", np.array(solver.result.x), multipliers
+
+
+def _opposites(table: sp.csr_array, limit: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """(2, pairs) of `rows` of `table @ x <= limit` that leave one sum room between two limits."""
+    marks = (table @ np.random.default_rng(0).uniform(1, 2, table.shape[1]))[rows]
+    up, down = marks > 0, marks < 0
+    _, rising, falling = np.intersect1d(marks[up], -marks[down], return_indices=True)
+    first, second = pairs = np.array([rows[up][rising], rows[down][falling]])
+    cancel = abs(table[first] + table[second]).sum(axis=1) == 0
+    return pairs[:, cancel & (limit[first] + limit[second] > 1e-6)]
 
 
 def _clarabel(problem: Programme) -> tuple[Status, Any, np.ndarray]:
