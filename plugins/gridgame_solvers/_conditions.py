@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
@@ -45,7 +46,7 @@ class Conditions:
                 form.excess.scale(weights).into(found.prices, form.width),
             ]
         )
-        self._kept = np.sort([*found.owned, *found.totals, *found.prices]).astype(int)
+        self._kept = np.sort(np.concatenate([found.owned, found.totals, found.prices]))
         self._kept = kept = np.append(self._kept, form.width + np.arange(rows.size))
         self._units, self.size = units, len(kept)
         place = np.zeros(len(units), dtype=int)
@@ -53,7 +54,6 @@ class Conditions:
         whole = Quadratic.stack([by_column, -rows]).in_units(units).scale(units / money)
         self.lower, self.upper = (lower / units)[kept], (upper / units)[kept]
         self.map = self._pin(whole.take(kept).renumber(place))
-        self._newton = _NewtonSystem(self.map)
 
     def _pin(self, rows: Quadratic) -> Quadratic:
         """Bounds that meet leave no interior, so they become an equation."""
@@ -80,23 +80,28 @@ class Conditions:
         found = np.abs(np.clip(self(w), w - self.upper, w - self.lower)).max(initial=0.0)
         return float(found) if np.isfinite(found) else np.inf
 
-    def linearise(
-        self, w: np.ndarray, diagonal: np.ndarray, rows: np.ndarray | None = None
-    ) -> Callable[[np.ndarray], np.ndarray]:
-        """Solves (F'(w) + diag(diagonal)) step = b, with F' zero outside the mask `rows`."""
-        return self._newton.factorise(np.append(1.0, w), diagonal, rows)
+    def linearise(self, w: np.ndarray, diagonal: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        """Solves (F'(w) + diag(diagonal)) step = b."""
+        return self._newton.factorise(w, diagonal)
+
+    @cached_property
+    def _newton(self) -> _NewtonSystem:
+        return _NewtonSystem(self.map, np.ones(self.size, dtype=bool))
 
     def polish(self, w: np.ndarray) -> tuple[np.ndarray, float]:
         """Guesses which bounds hold and solves the rest as equations, while that helps."""
-        best, least, misses = w, self.residual(w), 0
+        best, least, misses, system = w, self.residual(w), 0, None
         for _ in range(12):
             if least <= 1e-14 or misses > (2 if least > ACCURATE else 0):
                 break
             values = self(w)
             gap = np.clip(values, w - self.upper, w - self.lower)
             free = gap == values
-            w = w - self.linearise(w, 1.0 * ~free, free)(gap)
-            w[~free] = np.where(values > gap, self.lower, self.upper)[~free]
+            w = np.where(free, w, np.where(values > gap, self.lower, self.upper))
+            if free.any():
+                if system is None or (system.free != free).any():
+                    system = _NewtonSystem(self.map, free)
+                w[free] -= system.factorise(w, np.zeros(free.sum()))(self(w)[free])
             residual = self.residual(w)
             misses += not residual < least / 2
             if residual < least:
@@ -107,16 +112,16 @@ class Conditions:
 
 
 class _NewtonSystem:
-    """The Jacobian's pattern and elimination order, found once."""
+    """The Jacobian's pattern and elimination order over the `free` unknowns, found once."""
 
-    def __init__(self, form: Quadratic) -> None:
-        size, square = form.size, form.terms(form.right > 0)
-        varying = form.terms(form.left > 0)
-        self._rows = np.concatenate([varying.row, square.row])
+    def __init__(self, form: Quadratic, free: np.ndarray) -> None:
+        self.free, size, number = free, int(free.sum()), free.cumsum() - 1
+        moves, form = np.append(False, free), form.terms(free[form.row])
+        varying, square = form.terms(moves[form.left]), form.terms(moves[form.right])
         self._factors = np.concatenate([varying.right, square.left])
         self._weights = np.concatenate([varying.weight, square.weight])
-        rows = np.append(self._rows, np.arange(size))
-        columns = np.concatenate([varying.left - 1, square.right - 1, np.arange(size)])
+        rows = number[np.concatenate([varying.row, square.row, free.nonzero()[0]])]
+        columns = number[np.concatenate([varying.left - 1, square.right - 1, free.nonzero()[0]])]
         self._order = _elimination_order(rows, columns, size)
         self._place = self._order.argsort()
         keys = self._place[columns] * size + self._place[rows]
@@ -124,11 +129,8 @@ class _NewtonSystem:
         starts = keys.searchsorted(size * np.arange(size + 1))
         self._pattern = (keys % max(size, 1)).astype(np.int32), starts.astype(np.int32)
 
-    def factorise(
-        self, z: np.ndarray, diagonal: np.ndarray, rows: np.ndarray | None
-    ) -> Callable[[np.ndarray], np.ndarray]:
-        terms = self._weights * z[self._factors]
-        terms = terms if rows is None else terms * rows[self._rows]
+    def factorise(self, w: np.ndarray, diagonal: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        terms = self._weights * np.append(1.0, w)[self._factors]
         data = np.bincount(self._at, np.append(terms, diagonal + _RIDGE))
         matrix = sp.csc_array((data, *self._pattern), shape=(len(diagonal),) * 2)
         # Pivots on the diagonal keep the factors sparse; row swaps are the fallback.
@@ -165,7 +167,7 @@ def _refined(
 
 def _factorise(matrix: sp.csc_array, order: str, threshold: float) -> sp.linalg.SuperLU:
     options = {"SymmetricMode": True, "Equil": False}
-    return splu(matrix, order, diag_pivot_thresh=threshold, relax=1, panel_size=4, options=options)
+    return splu(matrix, order, diag_pivot_thresh=threshold, relax=1, panel_size=2, options=options)
 
 
 def _elimination_order(rows: np.ndarray, columns: np.ndarray, size: int) -> np.ndarray:
