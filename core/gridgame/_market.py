@@ -148,8 +148,9 @@ class Exchange(ABC):
         self, position: Position, payments: cp.Expression, given: Sequence[cp.Expression] = ()
     ) -> Agent:
         """The player as an agent of a `Game`, paid `payments` per hour."""
-        hours = np.broadcast_to(self.setting.hours, self.setting.shape)
-        profit = cp.multiply(hours, position.value + payments)
+        profit, hours, shape = position.value + payments, self.setting.hours, self.setting.shape
+        if profit.shape != shape or (hours != 1).any():
+            profit = cp.multiply(np.broadcast_to(hours, shape), profit)
         decisions = list(position.decisions.values())
         constraints = self.own_constraints(position)
         return Agent(position.name, decisions, profit, constraints, risk=position.risk, given=given)

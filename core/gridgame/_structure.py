@@ -58,6 +58,8 @@ class Builder:
 
     def build(self, hint: Any, raw: Any, unit: str = "") -> Any:
         choices = options(hint)
+        if type(raw) is float and float in choices and _fits(float, raw):
+            return raw
         if isinstance(raw, datetime.date | datetime.time):
             raw = raw.isoformat()
         if Any in choices or (raw is None and NoneType in choices):

@@ -1,6 +1,5 @@
 """The units that a study's numbers are in."""
 
-import re
 from typing import Literal
 
 import attrs
@@ -19,4 +18,4 @@ class Units:
 
     def rename(self, unit: str) -> str:
         """A unit written in MW, MWh and $, in the study's terms."""
-        return re.sub(r"MW|\$", lambda found: self.power if found[0] == "MW" else self.money, unit)
+        return unit.replace("MW", self.power).replace("$", self.money)

@@ -73,3 +73,17 @@ def test_a_missing_or_misshapen_value_is_named():
         algebra.evaluate(x, {x: [1, 2]})
     with pytest.raises(gg.InputError, match="variable x is not among"):
         algebra.Evaluator([x + s], [s])
+
+
+def test_plain_columns_behave_as_any_other_polynomials():
+    quick = algebra.Quadratic.columns(np.array([3, 0, 1, 3]))
+    plain = algebra.Quadratic(quick.size, quick.row, quick.left, quick.right, quick.weight)
+    other, z = algebra.Quadratic.from_matrix(A @ A.T), np.array([1, 0.3, -2, 5])
+    for use in (
+        lambda part: part.take(np.array([2, 2, 0])),
+        lambda part: part.merged(),
+        lambda part: part.times(part),
+        lambda part: part.times(other),
+        other.times,
+    ):
+        np.testing.assert_allclose(use(quick)(z), use(plain)(z))

@@ -10,6 +10,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from gridgame._collector import collector_paused
 from gridgame._errors import InputError
 from gridgame._game import Agent, Game
 from gridgame._scenarios import risk_value
@@ -32,7 +33,7 @@ def canonical(game: Game) -> CanonicalForm:
     known = _FORMS.get(game)
     if known is None or not all(np.array_equal(dense(p.value), then) for p, then in known[1]):
         check_statement(game)
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), collector_paused():
             writer = _Writer(game)
             form = writer.finish()
         check_concavity(game, form, writer.senses())

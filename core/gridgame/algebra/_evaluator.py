@@ -136,7 +136,7 @@ def declared_bounds(variable: cp.Variable) -> tuple[np.ndarray, np.ndarray]:
     for side, limit in enumerate(stated["bounds"] or ()):
         if limit is not None:
             value = evaluate(limit, {}) if isinstance(limit, cp.Expression) else dense(limit)
-            limits[side][:] = np.broadcast_to(value, variable.shape).ravel(order="F")
+            limits[side].reshape(variable.shape, order="F")[...] = value
     lower, upper = limits
     if stated["nonneg"] or stated["pos"]:
         lower = np.maximum(lower, 0.0)

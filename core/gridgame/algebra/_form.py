@@ -209,12 +209,13 @@ class CanonicalForm:
         """For each column, the mover's own columns that move it: (which, own column, rate)."""
         keys, moves = self._by_mover
         count = len(self.names)
-        anyone = movers == count
-        first = columns * (count + 1) + np.where(anyone, 0, movers)
+        varying = columns.nonzero()[0]
+        anyone = movers[varying] == count
+        first = columns[varying] * (count + 1) + np.where(anyone, 0, movers[varying])
         starts = keys.searchsorted(first)
         stops = keys.searchsorted(first + np.where(anyone, count + 1, 1))
         which, at = spans(starts, stops - starts)
-        return which, moves.left[at], moves.weight[at]
+        return varying[which], moves.left[at], moves.weight[at]
 
     @cached_property
     def _by_mover(self) -> tuple[np.ndarray, Quadratic]:

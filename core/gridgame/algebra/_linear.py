@@ -5,6 +5,7 @@ An operand is a `Quadratic` over the elements of the argument in Fortran order, 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -29,10 +30,7 @@ def polynomial(operand: Any) -> Quadratic:
 
 def positions(shape: tuple[int, ...], start: int = 0) -> np.ndarray:
     """An array of this shape that holds each element's place in Fortran order."""
-    size = 1
-    for length in shape:
-        size *= length
-    return np.arange(start, start + size).reshape(shape, order="F")
+    return np.arange(start, start + math.prod(shape)).reshape(shape, order="F")
 
 
 def spread(operand: Any, shape: tuple[int, ...], to: tuple[int, ...]) -> Quadratic:
@@ -132,8 +130,8 @@ def _matrix_product(
 
 def _entries(matrix: Any, shape: tuple[int, int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     if sp.issparse(matrix):
-        found = matrix.reshape(shape).tocsr()
-        rows = np.arange(shape[0]).repeat(np.diff(found.indptr))
+        found = (matrix if matrix.shape == shape else matrix.reshape(shape)).tocsr()
+        rows = np.arange(shape[0]).repeat(found.indptr[1:] - found.indptr[:-1])
         return rows, found.indices.astype(int), found.data.astype(float)
     table = matrix.reshape(shape)
     rows, columns = table.nonzero()

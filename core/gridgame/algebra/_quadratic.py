@@ -42,7 +42,7 @@ class Quadratic:
     def columns(columns: np.ndarray) -> Quadratic:
         """The vector z[columns]."""
         size = len(columns)
-        return Quadratic(size, np.arange(size), columns, np.zeros(size, dtype=int), np.ones(size))
+        return _Columns(size, np.arange(size), columns, np.zeros(size, dtype=int), np.ones(size))
 
     @staticmethod
     def from_matrix(matrix: ArrayLike) -> Quadratic:
@@ -74,7 +74,7 @@ class Quadratic:
 
     @property
     def is_affine(self) -> bool:
-        return not self.right.any()
+        return not np.count_nonzero(self.right)
 
     def __call__(self, z: np.ndarray) -> np.ndarray:
         terms = self.weight * z[self.left] * z[self.right]
@@ -135,6 +135,8 @@ class Quadratic:
 
     def times(self, other: Quadratic) -> Quadratic:
         """The row-by-row product of two affine vectors."""
+        if isinstance(other, _Columns):
+            return self.with_columns(self.left, other.left[self.row])
         pairs = other.take(self.row)
         mine = self.terms(pairs.row)
         found = Quadratic(self.size, mine.row, mine.left, pairs.left, mine.weight * pairs.weight)
@@ -176,3 +178,13 @@ class Quadratic:
     def _by_row(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         counts = np.bincount(self.row, minlength=self.size)
         return self.row.argsort(kind="stable"), counts.cumsum() - counts, counts
+
+
+class _Columns(Quadratic):
+    """Row r is z[left[r]] alone. Most operands are plain variables, which need no sorting."""
+
+    def take(self, rows: np.ndarray) -> Quadratic:
+        return Quadratic.columns(self.left[rows])
+
+    def merged(self) -> Quadratic:
+        return self

@@ -30,7 +30,8 @@ def bottom_up(
         elif not done(id(node)):
             below = children(node)
             pending.append((node, below))
-            pending.extend([(child, None) for child in reversed(below) if not done(id(child))])
+            for child in reversed(below):
+                pending.append((child, None))
 
 
 def describe(item: Any) -> str:
@@ -40,7 +41,8 @@ def describe(item: Any) -> str:
 
 
 def dense(value: Any) -> np.ndarray:
-    return np.asarray(value.toarray() if sp.issparse(value) else value, dtype=float)
+    sparse = type(value) is not np.ndarray and sp.issparse(value)
+    return np.asarray(value.toarray() if sparse else value, dtype=float)
 
 
 def leaf_value(node: Any) -> Any:
