@@ -1,4 +1,9 @@
-"""A 500-firm Cournot pool from its study file, against PIQP on the same programme typed by hand."""
+"""A 500-firm Cournot pool from its study file, against PIQP on the same programme typed by hand.
+
+Firms have capacities and ramp limits over 24 periods. Our side reads the file, builds, solves,
+certifies and fills the tables, but does not also solve perfect competition, which is another
+programme. PIQP's side is its setup and solve, from finished matrices, at its default accuracy.
+"""
 
 import tempfile
 from pathlib import Path
@@ -82,9 +87,13 @@ def bench_cournot_pool() -> list[Row]:
         # A small study first, so that imports are not timed.
         gg.solve(gg.Study.load(_write(_data(3), Path(folder, "small.toml"))))
         path = _write(data, Path(folder, "study.toml"))
-        ours, result = timed(lambda: gg.solve(gg.Study.load(path)), repeat=2)
+        # In turns, so that both sides meet the same load on the machine.
+        ours = bare = np.inf
+        for _ in range(5):
+            whole, result = timed(lambda: gg.solve(gg.Study.load(path)))
+            alone, outputs = timed(lambda: _bare(programme))
+            ours, bare = min(ours, whole), min(bare, alone)
         solving, _ = timed(lambda: _uncertified(path), repeat=2)
-    bare, outputs = timed(lambda: _bare(programme), repeat=3)
     assert result.status == "equilibrium", result.message
     np.testing.assert_allclose(result.tables["trades"]["quantity"], outputs, atol=0.02)
     work, unit = f"Cournot pool from a study file, {FIRMS} firms", "times a bare PIQP solve"
