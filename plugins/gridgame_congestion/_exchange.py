@@ -27,6 +27,9 @@ from gridgame_network import Dispatch
 if TYPE_CHECKING:
     from gridgame_congestion._market import Congestion
 
+#: In MW.
+_NO_REBOUND = 1e-6
+
 _GENERALIZED = (
     "The retailers share the required reduction, so there are many equilibria. This is one of "
     "them, reached from a split in proportion to demand; the game is not concave, and it need not "
@@ -40,12 +43,13 @@ _ASSIGNED = (
 
 @attrs.frozen(eq=False)
 class Details:
-    """`bought` is (sites, periods); `prices` are (buses, scenarios, periods)."""
+    """`bought` is (sites, periods); `prices` and `rebound` are (buses, scenarios, periods)."""
 
     bought: np.ndarray
     answer: Answer
     dispatches: dict[Moment, Dispatch]
     prices: np.ndarray
+    rebound: np.ndarray
 
 
 class CongestionExchange(gg.Exchange):
@@ -99,6 +103,19 @@ class CongestionExchange(gg.Exchange):
             self.supply, signals.weights[sites], signals.required, most, self.grid
         )
 
+    @cached_property
+    def _load_at_rest(self) -> np.ndarray:
+        nothing = np.zeros((len(self.ledger.sites), len(self.setting.periods)))
+        return self.ledger.uncut_load(self.supply.answer(nothing).quantities)
+
+    def _rebound(self, answer: Answer) -> np.ndarray:
+        """Load that followers add besides their cuts, as when a fleet charges later instead."""
+        if not self.ledger.retail.any():
+            return np.zeros(self.grid.loads.shape)
+        added = self.ledger.uncut_load(answer.quantities) - self._load_at_rest
+        # Rounding would otherwise make every power flow a new one.
+        return np.where(np.abs(added) > _NO_REBOUND, added, 0.0)
+
     def clear(self, orders: gg.Orders) -> gg.Clearing:
         ledger, by_operator = self.ledger, self.market.mode == "operator"
         cuts = ledger.by_bus(orders.quantities + ledger.serves)
@@ -106,11 +123,14 @@ class CongestionExchange(gg.Exchange):
         if by_operator:
             cuts[ledger.sites] += bought[:, None]
         answer = self.supply.answer(bought)
+        rebound = self._rebound(answer)
+        cuts -= rebound
         dispatches = self.grid.dispatches(cuts)
-        details = Details(bought, answer, dispatches, self.grid.stack(dispatches, "prices"))
+        nodal = self.grid.stack(dispatches, "prices")
+        details = Details(bought, answer, dispatches, nodal, rebound)
         prices, accepted = self._terms(orders, details)
         payments = prices * accepted
-        # Under the operator a retailer's sales fall without a decision of its own.
+        # Under the operator, and by rebound, a retailer's sales move without its own decision.
         lost_sales = (ledger.tariffs * (accepted - orders.quantities))[ledger.serving]
         payments[ledger.serving] -= lost_sales
         energy = ledger.wholesale | ledger.retail
@@ -137,6 +157,8 @@ class CongestionExchange(gg.Exchange):
         prices[response] = details.answer.prices[ledger.site[response], None]
         prices[ledger.retail] = ledger.tariffs[ledger.retail]
         accepted[ledger.supplied | ledger.retail] = details.answer.quantities
+        if ledger.retail.any():
+            accepted -= ledger.shares[:, None, None] * details.rebound[ledger.bus]
         if self.market.mode == "operator":
             cuts = np.zeros(self.grid.loads.shape)
             cuts[ledger.sites] = details.bought[:, None]

@@ -14,7 +14,7 @@ import gridgame as gg
 from gridgame import algebra
 from gridgame_congestion._ledger import Ledger
 from gridgame_congestion._programmes import solve
-from gridgame_congestion._supply import Answer, Curves
+from gridgame_congestion._supply import Answer, Curves, pick
 
 #: Shares of capacity, either side of the purchases, at which the curves are sampled.
 _LADDER = np.array([-1, -0.3, -0.1, -0.02, -1e-3, 0, 1e-3, 0.02, 0.06, 0.15, 0.4, 1])
@@ -22,6 +22,8 @@ _LADDER = np.array([-1, -0.3, -0.1, -0.02, -1e-3, 0, 1e-3, 0.02, 0.06, 0.15, 0.4
 _INSIDE = 1e-7
 #: Supply that is missing is charged at this many times the highest energy price.
 _PENALTY = 1e3
+#: The relative step of finite differences.
+_STEP = 1e-3
 
 
 class JointSupply:
@@ -50,10 +52,13 @@ class JointSupply:
         self._balance = self._supplied + self._missing == self._bought
         self._hours = setting.hours
         penalty = _PENALTY * price_level * cp.sum(cp.abs(self._missing) @ setting.hours)
-        self._problem = cp.Problem(
-            cp.Minimize(self._cost + penalty), [self._balance, *self._constraints]
-        )
+        objective, self._surcharges = self._cost + penalty, {}
+        for bus in np.unique(ledger.bus[ledger.retail]):
+            surcharge = self._surcharges[bus] = cp.Parameter(shape[1])
+            objective += surcharge @ _uncut_energy(exchange, ledger, bus)
+        self._problem = cp.Problem(cp.Minimize(objective), [self._balance, *self._constraints])
         self._last: tuple[bytes, Answer] | None = None
+        self._last_curves: tuple[bytes, Curves] | None = None
 
     def answer(self, bought: np.ndarray) -> Answer:
         if self._last is None or self._last[0] != bought.tobytes():
@@ -71,17 +76,41 @@ class JointSupply:
         return self._last[1]
 
     def curves(self, bought: np.ndarray) -> Curves:
+        if self._last_curves is None or self._last_curves[0] != bought.tobytes():
+            self._last_curves = bought.tobytes(), self._sampled(bought)
+        return self._last_curves[1]
+
+    def _sampled(self, bought: np.ndarray) -> Curves:
         quantities = (bought + np.multiply.outer(_LADDER, self._capacity)).clip(0, self._capacity)
         prices = np.empty_like(quantities)
         for step, trial in enumerate(quantities):
-            prices[step], _ = self._prices(trial)
+            prices[step], missing = self._prices(trial)
+            if _LADDER[step] > 0 and missing.max() > _INSIDE:
+                # Past a limit on several periods together each one alone may still rise.
+                slopes = Curves(*(a[:step].swapaxes(0, 1) for a in (quantities, prices))).slopes
+                prices[step] = prices[step - 1] + slopes[:, -1] * (trial - quantities[step - 1])
         prices = np.maximum.accumulate(prices, axis=0)
         return Curves(quantities.swapaxes(0, 1), prices.swapaxes(0, 1))
+
+    def spillover(self, bought: np.ndarray, own: np.ndarray, worth: np.ndarray) -> np.ndarray:
+        # The least cost has symmetric second derivatives. So purchases move the buyer's bill as
+        # its own purchases move prices, and move load as a surcharge on load moves prices.
+        # Differences are taken off the limits, where multipliers are too noisy for them.
+        near = ((1 - _STEP) * bought).clip(min=_STEP / 10 * self._capacity)
+        prices, curves = self._prices(near)[0], self.curves(bought)
+        by_rebound = self._prices(near, _STEP * worth)[0] - prices
+        by_prices = prices - self._prices(near - _STEP * own)[0]
+        shown = pick(curves.slopes, curves.piece(bought)) * own
+        return (by_rebound - by_prices) / _STEP + shown
 
     def programme(self) -> tuple[Any, Any, list[Any]]:
         return self._supplied, self._cost, list(self._constraints)
 
-    def _prices(self, bought: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _prices(
+        self, bought: np.ndarray, surcharges: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        for bus, parameter in self._surcharges.items():
+            parameter.value = np.zeros(parameter.shape) if surcharges is None else surcharges[bus]
         margin = _INSIDE * np.minimum(self._capacity, 1.0)
         self._bought.value = (bought - margin).clip(margin, self._capacity - margin)
         solve(self._problem, "the followers' own constraints")
@@ -107,6 +136,14 @@ def _payoff(exchange: gg.Exchange, ledger: Ledger, position: gg.Position) -> Any
     if position.risk is None:
         return cp.sum(probabilities @ profit)
     return position.risk.expression(profit, probabilities)
+
+
+def _uncut_energy(exchange: gg.Exchange, ledger: Ledger, bus: int) -> Any:
+    """The expected MWh in each period of `Ledger.uncut_load` at one bus."""
+    setting, trades = exchange.setting, exchange.book.trades
+    rows = np.flatnonzero((ledger.uncut != 0) & (ledger.bus == bus))
+    load = sum((ledger.uncut[row] * trades[row].quantity for row in rows), np.zeros(setting.shape))
+    return cp.multiply(setting.hours, setting.scenarios.probabilities @ load)
 
 
 def _most(position: gg.Position, sold: Any) -> np.ndarray:

@@ -45,7 +45,11 @@ class Ledger:
         self.site = np.searchsorted(self.sites, self.bus)
         self.serves, self.tariffs = (self._term(key, setting) for key in ("serves", "tariff"))
         self.shares = np.array([trade.terms.get("share", 0.0) for trade in trades], dtype=float)
+        paying = np.isin(book.owners, np.array(book.owners)[self.retail])
+        #: Signs that sum a tariff-paying follower's trades to its load before the cuts it sells.
+        self.uncut = paying * (self.supplied.astype(float) - self.retail)
         self._sums = {
+            "uncut": self._summing(paying, self.bus, len(index)),
             "wholesale": self._summing(self.wholesale, self.bus, len(index)),
             "bought": self._summing(self.bought, self.site, len(self.sites)),
         }
@@ -57,6 +61,11 @@ class Ledger:
     def by_bus(self, values: np.ndarray) -> np.ndarray:
         """The wholesale trades' values summed to (buses, scenarios, periods)."""
         return _apply(self._sums["wholesale"], values)
+
+    def uncut_load(self, quantities: np.ndarray) -> np.ndarray:
+        """From the followers' rows, their load plus what they sell: (buses, scenarios, periods)."""
+        rows = np.flatnonzero(self.supplied | self.retail)
+        return _apply(self._sums["uncut"][:, rows], self.uncut[rows, None, None] * quantities)
 
     def purchases(self, quantities: np.ndarray) -> np.ndarray:
         """The demand response that the movers buy, (sites, periods)."""

@@ -21,6 +21,7 @@ import gridgame as gg
 from gridgame import algebra
 from gridgame_congestion._mover import Mover
 from gridgame_congestion._programmes import relief
+from gridgame_congestion._rebound import rebound_margin, spillover, within_supply
 from gridgame_congestion._supply import CORNER, pick
 
 if TYPE_CHECKING:
@@ -67,14 +68,24 @@ class LocalModel:
         self._curves = attrs.evolve(
             curves, quantities=curves.quantities[mover.sites], prices=curves.prices[mover.sites]
         )
+        #: Whether a limit of the followers on several periods together has been met.
+        self._limited = False
         self._planes: list[tuple[np.ndarray, np.ndarray]] = []
         self._bend = self._add_plane(self._here)
+        self._spillover = spillover(
+            self._exchange, mover, self._start, self._own, self._planes[0][0]
+        )
 
     def best_move(self) -> np.ndarray:
         trials, least = [self._here], 1e-9 * self._game.scale(self._mover.name, self._point)
         for _ in range(_MOST_TRIALS):
             try:
                 proposal = self._propose()
+                if not self._limited and self._outruns_supply(proposal.decisions):
+                    # Along such a limit periods trade off, which narrow pieces would prevent.
+                    self._limited = True
+                    self._curves = self._curves.tangent(self._rivals + self._own)
+                    proposal = self._propose()
             except (gg.InfeasibleError, gg.SolverError):
                 break
             promised = proposal.payoff - self._here.payoff
@@ -91,6 +102,11 @@ class LocalModel:
     def best_of(self, moves: Sequence[np.ndarray]) -> np.ndarray:
         tried = (self._try(move) for move in moves)
         return self._best([self._here, *(trial for trial in tried if trial)])
+
+    def _outruns_supply(self, decisions: np.ndarray) -> bool:
+        orders = self._game.orders({**self._point, self._mover.name: decisions})
+        bought = self._exchange.ledger.purchases(orders.quantities)
+        return bool(len(self._own) and self._exchange.supply.answer(bought).shortfall.max() > 1e-7)
 
     def _best(self, trials: list[Trial]) -> np.ndarray:
         """The best trial, or better, each period's best where periods are not linked."""
@@ -130,6 +146,7 @@ class LocalModel:
             paid = (start.prices[mover.buses] * mover.energy.at(self._point[mover.name])).sum(
                 0
             ) + saved
+        paid = paid + (rebound_margin(exchange, mover, clearing) * details.rebound).sum(axis=0)
         bill = (details.answer.prices[mover.sites] * mover.purchases.at(decisions)).sum(axis=0)
         value = exchange.book.statement(mover.name, decisions).value
         profit = (value + paid - bill) * self._setting.hours
@@ -209,14 +226,22 @@ class LocalModel:
         if len(self._own):
             bought = mover.purchases.of(decisions)
             cost, bounds = self._cost(bought, piece)
+            if self._spillover.any():
+                cost -= (self._spillover * setting.hours).ravel() @ (bought - self._own.ravel())
             certain, constraints = certain - cost, constraints + bounds
+            if self._limited:
+                priced["supply"], rules = within_supply(
+                    self._exchange, mover, self._start, bought - self._own.ravel()
+                )
+                constraints += rules
             if self._exchange.market.mode == "required":
                 priced["required"] = self._requirement(bought)
         chances, risk = setting.scenarios.probabilities, mover.position.risk
         risky = cp.sum(chances @ profit) if risk is None else risk.expression(profit, chances)
         start = {decisions: here.decisions, extra: np.zeros(hours.size), bend: np.zeros(hours.size)}
         known = {variable.id for variable in start}
-        start |= {v: np.zeros(v.shape) for v in risky.variables() if v.id not in known}
+        for item in (risky, *((*constraints, priced["supply"]) if self._limited else ())):
+            start |= {v: np.zeros(v.shape) for v in item.variables() if v.id not in known}
         agent = gg.Agent(mover.name, list(start), risky + certain, constraints)
         best = algebra.Deviations(gg.Game([agent], priced), start).best(mover.name)
         found = self._tidy(best.values[decisions])
@@ -265,7 +290,8 @@ class LocalModel:
             margin = slope[mover.bus_of_site] - mover.tariffs
             worth += prices[str(number)].reshape(weights.shape) * margin
         worth += prices.get("required", 0.0) * self._relief_weights
-        return worth.sum(axis=1) / self._setting.hours
+        scarcity = prices["supply"][mover.sites] if "supply" in prices else 0.0
+        return (worth.sum(axis=1) - scarcity) / self._setting.hours + self._spillover
 
     def _tidy(self, decisions: np.ndarray) -> np.ndarray:
         """An interior-point answer, put on the bounds that it all but touches."""

@@ -131,6 +131,9 @@ class SeparateSupply:
     def curves(self, bought: np.ndarray) -> Curves:
         return self._curves
 
+    def spillover(self, bought: np.ndarray, own: np.ndarray, worth: np.ndarray) -> np.ndarray:
+        return np.zeros(bought.shape)
+
     def programme(self) -> tuple[Any, Any, list[Any]]:
         curves = self._curves
         widths, starts, slopes = np.diff(curves.quantities, axis=1), curves.prices, curves.slopes

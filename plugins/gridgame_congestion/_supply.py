@@ -43,6 +43,12 @@ class Curves:
         along = np.divide(bought - start, end - start, out=np.zeros_like(low), where=end > start)
         return low + (high - low) * along.clip(0, 1)
 
+    def tangent(self, bought: np.ndarray) -> Curves:
+        """The piece that holds `bought`, extended over the whole range."""
+        ends = self.quantities[:, [0, -1]]
+        slope = pick(self.slopes, self.piece(bought))[:, None]
+        return Curves(ends, self.price(bought)[:, None] + slope * (ends - bought[:, None]))
+
 
 def pick(values: np.ndarray, piece: np.ndarray) -> np.ndarray:
     return np.take_along_axis(values, piece, axis=1)[:, 0]
@@ -67,6 +73,13 @@ class Supply(Protocol):
 
     def curves(self, bought: np.ndarray) -> Curves:
         """The supply at each site and period, exact at least around `bought`."""
+        ...
+
+    def spillover(self, bought: np.ndarray, own: np.ndarray, worth: np.ndarray) -> np.ndarray:
+        """What a further MW is worth to the buyer of `own` beyond what the curves show.
+
+        `worth` is its gain from a MW of rebound, (buses, periods). The answer is (sites, periods).
+        """
         ...
 
     def programme(self) -> tuple[Any, Any, list[Any]]:
