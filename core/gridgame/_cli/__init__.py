@@ -44,6 +44,14 @@ def _app() -> cyclopts.App:
     return app
 
 
+def _import_command(words: Sequence[str]) -> None:
+    """Through the registry, so that a plugin's command that fails to import says so plainly."""
+    registry = Registry.default()
+    for found in registry.components("command"):
+        if found.kind in words[:1] and found.kind not in _COMMANDS:
+            registry.load("command", found.kind)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit code."""
     # The matrices are small or sparse: more threads cost time and make sums vary from run to run.
@@ -52,6 +60,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
+        _import_command(sys.argv[1:] if arguments is None else arguments)
         code = _app()(arguments, exit_on_error=False)
         sys.stdout.flush()
         return int(code or 0)

@@ -54,11 +54,12 @@ def _has_switches(trial: PlayerTrial) -> bool:
 
 
 def position_is_well_formed(trial: PlayerTrial) -> None:
-    """Shapes fit the setting, every variable is a listed decision, and every product is traded."""
+    """Shapes fit the setting, each variable is a listed decision, and each product is traded."""
     for trade in trial.position.trades:
         products = trial.setting.products
         require(
-            trade.product in products,
+            # With no market given, it is free to bring a product of its own.
+            trial.within is None or trade.product in products,
             f"it trades {trade.product}, which is not among the setting's products {products}",
         )
 
