@@ -21,7 +21,7 @@ import gridgame as gg
 from gridgame import algebra
 from gridgame_congestion._mover import Mover
 from gridgame_congestion._programmes import relief
-from gridgame_congestion._rebound import rebound_margin, spillover, within_supply
+from gridgame_congestion._rebound import rebound_margin, rebound_served, spillover, within_supply
 from gridgame_congestion._supply import CORNER, pick
 
 if TYPE_CHECKING:
@@ -157,14 +157,15 @@ class LocalModel:
         """Add the trial's plane, and return u such that the payment bends by -(u . change)^2."""
         grid, buses, details = self._exchange.grid, self._mover.buses, trial.clearing.details
         moved, sold = np.zeros(trial.energy.shape), np.zeros(len(grid.loads))
+        energy = trial.energy - rebound_served(self._exchange, self._mover, trial.clearing)
         for at, dispatch in details.dispatches.items():
-            sold[buses] = trial.energy[:, *at]
+            sold[buses] = energy[:, *at]
             moved[:, *at] = grid.limited.sensitivity_times(dispatch, sold)[buses]
         slope = details.prices[buses] - (0 if self._taker else moved)
         level = trial.paid + (slope * (self._here.energy - trial.energy)).sum(axis=0)
         # Where payments are not concave a plane may pass below the present point: mirror it.
         self._planes.append((slope, self._here.paid + np.abs(level - self._here.paid)))
-        size = (moved * trial.energy).sum(axis=0) * (2 if self._taker else 1)
+        size = (moved * energy).sum(axis=0) * (2 if self._taker else 1)
         return moved / np.sqrt(np.where(size > 1e-12, size, np.inf))
 
     def _propose(self) -> Proposal:

@@ -24,6 +24,14 @@ def rebound_margin(exchange: CongestionExchange, mover: Mover, clearing: gg.Clea
     return margin
 
 
+def rebound_served(exchange: CongestionExchange, mover: Mover, clearing: gg.Clearing) -> np.ndarray:
+    """The rebound that it must buy energy for, (its buses, scenarios, periods)."""
+    ledger, rebound = exchange.ledger, clearing.details.rebound
+    rows = ledger.of(mover.name, ledger.serving)
+    shares = np.bincount(ledger.bus[rows], ledger.shares[rows], len(rebound))
+    return shares[mover.buses, None, None] * rebound[mover.buses]
+
+
 def spillover(
     exchange: CongestionExchange,
     mover: Mover,

@@ -9,7 +9,7 @@ import gridgame as gg
 from gridgame import testing
 
 REGISTRY = gg.Registry.default()
-COMPONENTS = REGISTRY.components()
+COMPONENTS = [component for plugin in REGISTRY.plugins for component in plugin.components]
 #: The other roles are functions, with no protocol to hold them to.
 KINDS = [(c.role, c.kind) for c in COMPONENTS if c.role not in ("command", "starter", "writer")]
 EXAMPLES = list(REGISTRY.examples)

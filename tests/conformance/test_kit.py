@@ -20,7 +20,7 @@ from gridgame_risk import CVaR
 GIVEN = {
     "coalition": {"members": st.tuples(testing.players("battery"), testing.players("wind"))},
 }
-PLAYERS = [component.kind for component in gg.Registry.default().components("player")]
+PLAYERS = [component.kind for component in gg.Registry.installed().components("player")]
 
 
 def names(component, within=None):
