@@ -181,3 +181,11 @@ def test_one_programme_for_all_judges_each_player_as_its_own_would(miss, size):
         assert found.gains[name] == close
         assert deviations.best(name).gain == close
         assert (name in together) == (exact <= found.tolerances[name])
+
+
+def test_one_programme_for_all_leaves_each_player_all_the_shared_room():
+    # Taken jointly the room would go to `a`, and `b` would seem to have nothing to gain.
+    game = gg.Game([gg.Agent("a", [a], 5 * a), gg.Agent("b", [b], b)], [a + b <= 45])
+    assert gg.certify(game, {a: 20, b: 20}).gains == pytest.approx({"a": 25, "b": 5})
+    full = algebra.Deviations(game, {a: 25, b: 20})._content()
+    assert full == pytest.approx({"a": 0, "b": 0}, abs=1e-7)

@@ -116,26 +116,30 @@ class Deviations:
     def _content(self) -> dict[str, float]:
         """The gains of the players that one programme for all shows to gain next to nothing.
 
-        With no shared constraint, that programme is every player's own side by side. Each is
-        scaled as it would be alone, so a small player is judged as finely as a large one.
+        That programme is every player's own side by side, each with its own copy of the shared
+        rows, and scaled as it would be alone so that a small player is judged as finely as a large.
         """
-        form, players = self._form, np.arange(len(self._form.names))
-        if len(players) == 1 or self._game.shared or form.cones or not form.rows.is_affine:
+        form, z, count = self._form, self._base, len(self._form.names)
+        if count == 1 or form.cones or not form.rows.is_affine or count in form.owner:
             return {}
-        programme, _, columns = self._programme(players, 0.0)
+        terms = self._rows
+        copies, row = np.unique(terms.row * count + form.owner[terms.left], return_inverse=True)
+        change = Quadratic(len(copies), row, terms.left, terms.right, terms.weight)
         units = form.units * np.append(self._typical, 1.0)[form.owner.clip(-1)]
         sizes = self._costs.in_units(units).largest()
-        costs = self._costs.scale(1 / np.where(sizes > 0, sizes, 1.0)).total()
-        cost = costs.with_columns(*columns.searchsorted([costs.left, costs.right]))
-        best, used = self._near(attrs.evolve(programme, cost=cost, units=units[columns]), columns)
-        if best.status != "optimal":
-            return {}
-        step = np.zeros(form.width)
-        step[columns] = best.z
-        gains = self._offsets - self._costs(step)
-        small = gains <= TOLERANCE["exact"] * self.scales
-        small[form.owner[columns[used > 0.99]]] = False
-        return {form.names[index]: max(float(gains[index]), 0.0) for index in players[small]}
+        programme = Programme(
+            cost=self._costs.scale(1 / np.where(sizes > 0, sizes, 1.0)).total(),
+            rows=change + Quadratic.constant(self._values[copies // count]),
+            equal=form.equal[copies // count],
+            lower=form.lower - z,
+            upper=form.upper - z,
+            units=units,
+        )
+        best, used = self._near(programme, np.arange(form.width))
+        gains = self._offsets - self._costs(best.z)
+        small = (gains <= TOLERANCE["exact"] * self.scales) & (best.status == "optimal")
+        small[form.owner[used > 0.99]] = False
+        return {form.names[index]: max(float(gains[index]), 0.0) for index in small.nonzero()[0]}
 
     @cached_property
     def _typical(self) -> np.ndarray:
