@@ -121,15 +121,15 @@ class Exchange(ABC):
         """The game to solve: in algebra if there is a model, else by calls to `clear`."""
         if model is None:
             return MarketGame(self)
+        movers = [p for p in self.positions if p.decisions and p.name not in self.followers]
         agents = [
             self.agent(position, model.payments[position.name], model.given.get(position.name, ()))
-            for position in self.positions
-            if position.decisions and position.name not in self.followers
+            for position in movers
         ]
         return Game(
             [*agents, *model.operators],
             shared=model.shared,
-            leaders=[p.name for p in self.positions if p.conduct == "leader" and p.decisions],
+            leaders=[position.name for position in movers if position.conduct == "leader"],
             balances=model.balances,
             probabilities=self.setting.scenarios.probabilities,
         )

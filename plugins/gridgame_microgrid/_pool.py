@@ -163,10 +163,14 @@ class Pool(gg.Exchange):
 
     def _admit(self, position: gg.Position, setting: gg.Setting) -> gg.Position:
         """It may commit what it could deliver in some scenario, and so cannot just speculate."""
-        position = with_fixed(position, setting.fixed.get(position.name, {}))
+        fixed = setting.fixed.get(position.name, {})
+        position = with_fixed(position, fixed)
         least, most = (side.sum(axis=0) for side in ranges(position, setting.shape))
         self._reach += [least, most]
-        sold = setting.decision(least.min(axis=0), most.max(axis=0))
+        # A commitment already made stands, whatever can be delivered: imbalance settles the rest.
+        made = fixed.get(DAY_AHEAD)
+        limits = (least.min(axis=0), most.max(axis=0)) if made is None else (made, made)
+        sold = setting.decision(*limits)
         return attrs.evolve(
             position,
             decisions={**position.decisions, DAY_AHEAD: sold},
