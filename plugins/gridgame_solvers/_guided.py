@@ -44,7 +44,7 @@ class Guided:
         point = dict(game.start())
         history: list[float] = []
         calmest = np.inf, 0, dict(point)
-        visited = [dict(point)]
+        visited, rests = [dict(point)], list[Point]()
         while len(history) < self.max_rounds:
             before, shares = dict(point), []
             for name in game.spaces:
@@ -54,8 +54,12 @@ class Guided:
             history.append(max(shares))
             run.progress(f"round {len(history)}: largest gain {history[-1]:.2g} of a payoff")
             if history[-1] <= self.tolerance:
+                rest = dict(point)
                 if not _escape(game, point, run):
                     return gg.Solution(point, not run.expired, history=history)
+                if any(_near(game, rest, earlier) for earlier in rests):
+                    return gg.Solution(rest, False, "best responses cycle", history)
+                rests.append(rest)
                 calmest = np.inf, len(history), dict(point)
             elif history[-1] < calmest[0]:
                 calmest = history[-1], len(history), before
@@ -98,6 +102,13 @@ def _ahead(game: gg.NumericGame, visited: list[Point]) -> Point | None:
     }
     allowed = all(np.isfinite(game.payoffs(n, ahead[n][None], ahead)[0]) for n in ahead)
     return ahead if allowed else None
+
+
+def _near(game: gg.NumericGame, one: Point, other: Point) -> bool:
+    return all(
+        (np.abs(one[name] - other[name]) <= 1e-5 * (space.upper - space.lower)).all()
+        for name, space in game.spaces.items()
+    )
 
 
 def _escape(game: gg.NumericGame, point: Point, run: gg.Run) -> bool:

@@ -15,7 +15,7 @@ import scipy.sparse as sp
 
 from gridgame.algebra._linear import apply_affine, groups, positions
 from gridgame.algebra._quadratic import Quadratic
-from gridgame.algebra._tree import bottom_up, compute, dense, describe, leaf_value
+from gridgame.algebra._tree import bottom_up, compute, dense, leaf_value
 
 
 class NotSmoothError(Exception):
@@ -87,7 +87,7 @@ def _atom(node: Any, operands: Sequence[Any]) -> Any:
         case "Pnorm" if node.original_p != 1:
             power = float(node.original_p)
             return _totals(node, ca.fabs(first) ** power) ** (1 / power)
-    raise NotSmoothError(describe(node))
+    raise NotSmoothError(f"the function {type(node).__name__}")
 
 
 def _polynomial(node: Any, operands: Sequence[Any]) -> Any:
