@@ -34,7 +34,7 @@ class JointSupply:
     ) -> None:
         self._book, self._followers, setting = exchange.book, ledger.followers, exchange.setting
         shape = len(ledger.sites), len(setting.periods)
-        self._capacity, self._constraints = np.zeros(shape), []
+        self._capacity, self._constraints = np.zeros(shape), list[Any]()
         totals: list[Any] = [cp.Constant(np.zeros(shape[1]))] * shape[0]
         masks = dict(zip(np.flatnonzero(ledger.supplied), allowed, strict=True))
         self._cost: Any = 0.0

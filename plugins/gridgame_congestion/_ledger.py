@@ -109,7 +109,7 @@ def _apply(matrix: sp.csr_array, values: np.ndarray) -> np.ndarray:
     return (matrix @ flat).reshape(matrix.shape[0], *values.shape[1:])
 
 
-def _owner(book: gg.Book, row: int) -> Sequence[str]:
+def _owner(book: gg.Book, row: int | np.integer) -> Sequence[str]:
     members = [name for name in book.trades[row].member.split("/") if name]
     return ("players", book.owners[row], *(key for name in members for key in ("members", name)))
 

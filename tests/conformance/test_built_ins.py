@@ -46,7 +46,14 @@ FURTHER = {
     "analysis": [{"kind": "value-of-information"}],
 }
 QUICK_EXAMPLES = ("cournot-3bus", "microgrid-coalitions")
-SLOW_SOLVERS = ("piecewise", "genetic", "swarm", "best-response", "smooth", "auto")
+#: Slow, and the same market and players as another example but for the numbers or the analyses.
+VARIANTS = (
+    "congestion-4bus-costly",
+    "congestion-4bus-third-generator",
+    "mix-retailer-coalitions",
+    "mix-taguchi-capacity",
+)
+SLOW_SOLVERS = ("piecewise", "genetic", "swarm", "best-response", "smooth", "auto", "relaxation")
 
 
 def built(role, data):
@@ -126,7 +133,9 @@ def test_its_other_instances_pass(role, kind):
         testing.check(component, study)
 
 
-@pytest.mark.parametrize("name", [slow_if(name not in QUICK_EXAMPLES, name) for name in EXAMPLES])
+@pytest.mark.parametrize(
+    "name", [slow_if(name not in QUICK_EXAMPLES, name) for name in EXAMPLES if name not in VARIANTS]
+)
 def test_each_examples_market_passes(name):
     study = example(name)
     assert gg.Study.from_data(study.to_data()) == study

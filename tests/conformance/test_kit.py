@@ -50,6 +50,7 @@ def test_wrong_use(arguments, message):
         testing.check(*arguments)
 
 
+@pytest.mark.reference
 def test_the_plain_call_needs_neither_pytest_nor_hypothesis():
     script = (
         "import sys; sys.modules.update(pytest=None, hypothesis=None)\n"
