@@ -34,7 +34,8 @@ def charts(result: gg.Result) -> Iterator[gg.Chart]:
         series="stage",
         x_title="Bus",
         y_title=f"Price ({result.units['prices.price']})",
-        caption="Unconstrained is without line limits; before and after are with them, either side of the players' moves.",
+        caption="Unconstrained is without line limits. Before and after are with them, either "
+        "side of the players' moves.",
     )
     lines = at_peak("lines").query("stage == 'before'")
     if len(lines):

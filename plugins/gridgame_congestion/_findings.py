@@ -96,7 +96,7 @@ def _notes(exchange: CongestionExchange, shown: np.ndarray) -> list[str]:
             notes.append(f"No retailer serves the load at {unserved} of the buses.")
     if len(shown) < len(loads) and signals.congested.any():
         notes.append(
-            f"Elasticities are given among the {len(shown)} buses of the largest premium times load."
+            f"Elasticities cover the {len(shown)} buses of the largest premium times load."
         )
     return notes
 

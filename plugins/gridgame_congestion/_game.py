@@ -76,7 +76,7 @@ class CongestionGame(gg.MarketGame):
         yield space.snap(point[mover.name] + mover.purchases.matrix.T @ wanted.ravel())
 
     def _within_supply(self, mover: Mover) -> gg.Space:
-        """The mover's box, less the purchases that exceed all supply, which searches would waste."""
+        """The mover's box, less purchases beyond all supply, on which a search is wasted."""
         space, matrix = self.spaces[mover.name], mover.purchases.matrix.tocoo()
         if not len(mover.sites):
             return space

@@ -1,10 +1,7 @@
 """A mover's best move on a model of prices that holds near the present point.
 
-What the mover is paid for energy in each moment is bounded by planes, one from each power flow
-tried, with slopes from the price sensitivities. A trial that crosses the kink where a line stops
-binding adds the plane from the other side, so the next one lands on the kink instead of cycling
-round it. Demand response is costed on the supply curves themselves, choosing among their pieces.
-The model only proposes: every move is judged by clearing the market.
+Energy is paid as `Planes` say. Demand response is costed on the supply curves themselves, choosing
+among their pieces. The model only proposes: every move is judged by clearing the market.
 """
 
 from __future__ import annotations
@@ -15,13 +12,13 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import cvxpy as cp
 import numpy as np
-import scipy.sparse as sp
 
 import gridgame as gg
 from gridgame import algebra
 from gridgame_congestion._mover import Mover
+from gridgame_congestion._planes import Planes, Trial
 from gridgame_congestion._programmes import relief
-from gridgame_congestion._rebound import rebound_margin, rebound_served, spillover, within_supply
+from gridgame_congestion._rebound import rebound_margin, spillover, within_supply
 from gridgame_congestion._supply import CORNER, pick
 
 if TYPE_CHECKING:
@@ -30,18 +27,6 @@ if TYPE_CHECKING:
 _MOST_TRIALS = 8
 #: A trial that earns this share of what the model promised ends the search.
 _ENOUGH = 0.7
-
-
-@attrs.frozen(eq=False)
-class Trial:
-    """One move, cleared. `energy` is (buses, scenarios, periods); the rest end in the last two."""
-
-    decisions: np.ndarray
-    clearing: gg.Clearing
-    energy: np.ndarray
-    paid: np.ndarray
-    profit: np.ndarray
-    payoff: float
 
 
 @attrs.frozen(eq=False)
@@ -70,10 +55,9 @@ class LocalModel:
         )
         #: Whether a limit of the followers on several periods together has been met.
         self._limited = False
-        self._planes: list[tuple[np.ndarray, np.ndarray]] = []
-        self._bend = self._add_plane(self._here)
+        self._planes = Planes(self._exchange, mover, self._here)
         self._spillover = spillover(
-            self._exchange, mover, self._start, self._own, self._planes[0][0]
+            self._exchange, mover, self._start, self._own, self._planes.slope
         )
 
     def best_move(self) -> np.ndarray:
@@ -96,7 +80,7 @@ class LocalModel:
             if promised <= least or trial.payoff - self._here.payoff >= _ENOUGH * promised:
                 # Gains too small to measure still move a price taker's price to its cost.
                 return trial.decisions if self._taker else self._best(trials)
-            self._add_plane(trial)
+            self._planes.add(trial)
         return self._best(trials)
 
     def best_of(self, moves: Sequence[np.ndarray]) -> np.ndarray:
@@ -143,30 +127,14 @@ class LocalModel:
             saved = np.subtract(
                 *(exchange.grid.stack(d.dispatches, "objective") for d in (start, details))
             )
-            paid = (start.prices[mover.buses] * mover.energy.at(self._point[mover.name])).sum(
-                0
-            ) + saved
+            present = mover.energy.at(self._point[mover.name])
+            paid = (start.prices[mover.buses] * present).sum(axis=0) + saved
         paid = paid + (rebound_margin(exchange, mover, clearing) * details.rebound).sum(axis=0)
         bill = (details.answer.prices[mover.sites] * mover.purchases.at(decisions)).sum(axis=0)
         value = exchange.book.statement(mover.name, decisions).value
         profit = (value + paid - bill) * self._setting.hours
         payoff = exchange.payoff(mover.name, profit) + exchange.baseline(mover.name)
         return Trial(decisions, clearing, energy, paid, profit, payoff)
-
-    def _add_plane(self, trial: Trial) -> np.ndarray:
-        """Add the trial's plane, and return u such that the payment bends by -(u . change)^2."""
-        grid, buses, details = self._exchange.grid, self._mover.buses, trial.clearing.details
-        moved, sold = np.zeros(trial.energy.shape), np.zeros(len(grid.loads))
-        energy = trial.energy - rebound_served(self._exchange, self._mover, trial.clearing)
-        for at, dispatch in details.dispatches.items():
-            sold[buses] = energy[:, *at]
-            moved[:, *at] = grid.limited.sensitivity_times(dispatch, sold)[buses]
-        slope = details.prices[buses] - (0 if self._taker else moved)
-        level = trial.paid + (slope * (self._here.energy - trial.energy)).sum(axis=0)
-        # Where payments are not concave a plane may pass below the present point: mirror it.
-        self._planes.append((slope, self._here.paid + np.abs(level - self._here.paid)))
-        size = (moved * energy).sum(axis=0) * (2 if self._taker else 1)
-        return moved / np.sqrt(np.where(size > 1e-12, size, np.inf))
 
     def _propose(self) -> Proposal:
         piece = self._curves.piece(self._rivals + self._own)
@@ -213,16 +181,15 @@ class LocalModel:
         decisions = cp.Variable(len(here.decisions), bounds=[self._space.lower, self._space.upper])
         extra, change = cp.Variable(hours.size), decisions - here.decisions
         # Counted from the present payment and in MW's worth, to keep the programme well scaled.
-        paid = here.paid.ravel() + np.abs(self._planes[0][0]).max(initial=1.0) * extra
+        paid = here.paid.ravel() + np.abs(self._planes.slope).max(initial=1.0) * extra
         value, constraints = mover.own_problem(decisions)
         # These are stated as shared constraints because their shadow prices are wanted.
-        priced = {
-            str(number): paid <= level.ravel() + self._along(slope) @ change
-            for number, (slope, level) in enumerate(self._planes)
-        }
+        priced = self._planes.constraints(paid, change)
         profit = cp.multiply(hours, value + cp.reshape(paid, hours.shape, order="C"))
         bend = cp.Variable(hours.size)
-        constraints.append(bend == self._along(self._bend * np.sqrt(weights)) @ change)
+        constraints.append(
+            bend == self._planes.along(self._planes.bend * np.sqrt(weights)) @ change
+        )
         certain = -cp.sum_squares(bend)
         if len(self._own):
             bought = mover.purchases.of(decisions)
@@ -248,15 +215,6 @@ class LocalModel:
         found = self._tidy(best.values[decisions])
         payoff = float(algebra.evaluate(agent.payoff, best.values))
         return Proposal(found, payoff, self._worth(best.shadow_prices, found, weights))
-
-    def _along(self, slope: np.ndarray) -> sp.csr_array:
-        """The matrix from decisions to the sum over buses of `slope` times energy, by moment."""
-        moments = slope[0].size if len(slope) else int(np.prod(self._setting.shape))
-        columns = np.arange(slope.size)
-        total = sp.csr_array(
-            (slope.ravel(), (columns % moments, columns)), shape=(moments, slope.size)
-        )
-        return total @ self._mover.energy.matrix
 
     def _cost(self, bought: Any, piece: np.ndarray) -> tuple[Any, list[Any]]:
         """The cost of purchases on these pieces, and the bounds that keep them there."""
@@ -285,11 +243,9 @@ class LocalModel:
         mover = self._mover
         if not len(self._own):
             return self._own
-        bend = (self._bend * (mover.energy.at(decisions) - self._here.energy)).sum(axis=0)
-        worth = -2 * weights * bend * self._bend[mover.bus_of_site]
-        for number, (slope, _) in enumerate(self._planes):
-            margin = slope[mover.bus_of_site] - mover.tariffs
-            worth += prices[str(number)].reshape(weights.shape) * margin
+        bend = self._planes.bend
+        bent = (bend * (mover.energy.at(decisions) - self._here.energy)).sum(axis=0)
+        worth = self._planes.worth(prices) - 2 * weights * bent * bend[mover.bus_of_site]
         worth += prices.get("required", 0.0) * self._relief_weights
         scarcity = prices["supply"][mover.sites] if "supply" in prices else 0.0
         return (worth.sum(axis=1) - scarcity) / self._setting.hours + self._spillover

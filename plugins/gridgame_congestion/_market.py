@@ -37,7 +37,7 @@ class Congestion:
     )
     load_factor: gg.Uncertain = gg.field("A further factor on all loads", default=1.0, above=0)
     threshold: float = gg.field(
-        "Rise in any price that counts as congestion and opens demand response",
+        "Gap in any price that counts as congestion and opens demand response",
         "$/MWh",
         default=0.0,
         minimum=0,

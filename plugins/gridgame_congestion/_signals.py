@@ -35,7 +35,7 @@ class Signals:
         self._noise = _NOISE * np.abs(np.nan_to_num(self.before_prices)).max(initial=1.0)
         self.premium = np.nan_to_num(self.before_prices - self.unconstrained_prices)
         self.premium[np.abs(self.premium) <= self._noise] = 0.0
-        self.congested = self.premium.max(axis=0) > market.threshold
+        self.congested = np.abs(self.premium).max(axis=0) > market.threshold
         if market.reference_bus is None:
             self.reference = (self.premium * grid.loads).argmax(axis=0)
         else:

@@ -87,7 +87,7 @@ def _solved(network: Network) -> tuple[str, Dispatch]:
 def _limits(network: Network, model: Any, flows: np.ndarray, loading: np.ndarray) -> str:
     """Ratings that congest the busiest lines, unless the network is congested as it is."""
     if (loading > 0.999).any():
-        return '# The network is congested as it is. To change a rating: line_limits = { "1-2" = 100 }\n'
+        return '# A line binds already. To change a rating: line_limits = { "1-2" = 100 }\n'
     limits: dict[str, float] = {}
     for row in np.argsort(-np.abs(flows))[:12]:
         trial = limits | {network.branch_names[row]: float(f"{0.8 * abs(flows[row]):.3g}")}
