@@ -183,9 +183,10 @@ def test_one_programme_for_all_judges_each_player_as_its_own_would(miss, size):
         assert (name in together) == (exact <= found.tolerances[name])
 
 
-def test_one_programme_for_all_leaves_each_player_all_the_shared_room():
-    # Taken jointly the room would go to `a`, and `b` would seem to have nothing to gain.
-    game = gg.Game([gg.Agent("a", [a], 5 * a), gg.Agent("b", [b], b)], [a + b <= 45])
-    assert gg.certify(game, {a: 20, b: 20}).gains == pytest.approx({"a": 25, "b": 5})
-    full = algebra.Deviations(game, {a: 25, b: 20})._content()
-    assert full == pytest.approx({"a": 0, "b": 0}, abs=1e-7)
+def test_the_joint_gap_stands_in_only_for_players_to_whom_it_is_rounding():
+    game = gg.Game([gg.Agent("a", [a], 5 * a), gg.Agent("b", [b], 1e-12 * b)], [a + b <= 80])
+    assert set(algebra.Deviations(game, {a: 60, b: 20})._content(0.0)) == {"a"}
+    assert gg.certify(game, {a: 60, b: 20}).passed
+    found = gg.certify(game, {a: 60, b: 10})
+    assert found.gains["b"] == pytest.approx(1e-11, rel=1e-4, abs=0)
+    assert not found.passed

@@ -113,31 +113,33 @@ class Deviations:
             raise InputError(f"no exact best response: {reason}")
         return self._respond(np.arange(len(self._form.names)), proximal)
 
-    def _content(self) -> dict[str, float]:
+    def _content(self, gap: float | None = None) -> dict[str, float]:
         """The gains of the players that one programme for all shows to gain next to nothing.
 
-        That programme is every player's own side by side, each with its own copy of the shared
-        rows, and scaled as it would be alone so that a small player is judged as finely as a large.
+        Without shared constraints that is every player's own programme side by side, each scaled
+        as it would be alone. With them it is the joint one, whose `gap` no gain can exceed at a
+        feasible point; it serves the players to whom it, and its error, are mere rounding.
         """
-        form, z, count = self._form, self._base, len(self._form.names)
-        if count == 1 or form.cones or not form.rows.is_affine or count in form.owner:
+        form, allowed = self._form, TOLERANCE["exact"] * self.scales
+        if len(form.names) == 1 or form.cones or not form.rows.is_affine:
             return {}
-        terms = self._rows
-        copies, row = np.unique(terms.row * count + form.owner[terms.left], return_inverse=True)
-        change = Quadratic(len(copies), row, terms.left, terms.right, terms.weight)
+        if gap is not None:
+            error = 1e-9 * self._costs.in_units(form.units * self._typical.max()).largest().max()
+            small = (1000 * gap <= allowed) & (10 * error <= allowed)
+            return {form.names[index]: gap for index in small.nonzero()[0]}
         units = form.units * np.append(self._typical, 1.0)[form.owner.clip(-1)]
         sizes = self._costs.in_units(units).largest()
         programme = Programme(
             cost=self._costs.scale(1 / np.where(sizes > 0, sizes, 1.0)).total(),
-            rows=change + Quadratic.constant(self._values[copies // count]),
-            equal=form.equal[copies // count],
-            lower=form.lower - z,
-            upper=form.upper - z,
+            rows=self._rows + Quadratic.constant(self._values),
+            equal=form.equal,
+            lower=form.lower - self._base,
+            upper=form.upper - self._base,
             units=units,
         )
         best, used = self._near(programme, np.arange(form.width))
         gains = self._offsets - self._costs(best.z)
-        small = (gains <= TOLERANCE["exact"] * self.scales) & (best.status == "optimal")
+        small = (gains <= allowed) & (best.status == "optimal")
         small[form.owner[used > 0.99]] = False
         return {form.names[index]: max(float(gains[index]), 0.0) for index in small.nonzero()[0]}
 

@@ -39,7 +39,8 @@ def certify_game(game: Game, point: Point, run: Run | None = None) -> Certificat
     deviations = Deviations(game, point)
     violation = _violation(game, form, deviations, point)
     notes: list[str] = []
-    known = deviations._content()
+    gap = _gain(deviations.joint, violation, notes) if game.shared else None
+    known = deviations._content(gap) if violation <= VIOLATION_TOLERANCE else {}
     gains = {
         name: known[name]
         if name in known
@@ -47,7 +48,6 @@ def certify_game(game: Game, point: Point, run: Run | None = None) -> Certificat
         for name in form.names
     }
     allowed = TOLERANCE["exact"] * deviations.scales
-    gap = _gain(deviations.joint, violation, notes) if game.shared else None
     concept = "generalized" if (form.coupled & form.stated).any() else "nash"
     if gap is not None:
         concept = "variational" if gap <= allowed.sum() and concept == "nash" else "generalized"
