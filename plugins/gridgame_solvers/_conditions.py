@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from gridgame.algebra import Quadratic
@@ -167,7 +168,7 @@ def _refined(
 
 def _factorise(matrix: sp.csc_array, order: str, threshold: float) -> sp.linalg.SuperLU:
     options = {"SymmetricMode": True, "Equil": False}
-    return splu(matrix, order, diag_pivot_thresh=threshold, relax=1, panel_size=2, options=options)
+    return splu(matrix, order, diag_pivot_thresh=threshold, relax=1, panel_size=1, options=options)
 
 
 def _elimination_order(rows: np.ndarray, columns: np.ndarray, size: int) -> np.ndarray:
@@ -179,5 +180,7 @@ def _elimination_order(rows: np.ndarray, columns: np.ndarray, size: int) -> np.n
     if len(rest):
         inner = pattern[rest][:, rest]
         dominant = sp.csc_array(inner + sp.diags_array(inner.sum(axis=1)))
-        rest = rest[_factorise(dominant, "MMD_AT_PLUS_A", 0.0).perm_c.argsort()]
+        place = _factorise(dominant, "MMD_AT_PLUS_A", 0.0).perm_c
+        # One player after another fills in no more, and stays in the processor's cache.
+        rest = rest[np.lexsort((place, connected_components(inner, directed=False)[1]))]
     return np.append(rest, crowded.nonzero()[0])
