@@ -66,7 +66,9 @@ class MarketGame(NumericGame):
         if clearing.violation > VIOLATION_TOLERANCE:
             return None
         payments = clearing.prices[rows] * stated.quantities if taker else clearing.payments[rows]
-        return (stated.value + payments.sum(axis=0)) * self.exchange.setting.hours
+        # Leaning on the tolerance of its own constraints must not look like a gain.
+        slack = stated.violation * np.nansum(np.abs(clearing.prices[rows]), axis=0)
+        return (stated.value + payments.sum(axis=0) - slack) * self.exchange.setting.hours
 
     def payoffs(self, name: str, candidates: np.ndarray, point: Point) -> np.ndarray:
         profits = (self.profit(name, vector, point) for vector in candidates)

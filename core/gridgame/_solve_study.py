@@ -82,6 +82,8 @@ def solve_study(study: Study, run: Run) -> Result:
         failed = failure(error, run)
         # What was finished before the failure stays in the result.
         result = attrs.evolve(result, status=failed.status, message=failed.message)
+        if outcome is None:
+            result = attrs.evolve(result, certificate=failed.certificate)
     return _with_findings(result, study, found)
 
 
