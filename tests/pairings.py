@@ -51,9 +51,10 @@ def refusal(data):
     try:
         study = gg.Study.from_data(data)
         study.open()
-        for analysis in study.analyses:
+        for index, analysis in enumerate(study.analyses):
             if hasattr(analysis, "check"):
-                analysis.check(study)
+                with gg.inside("analyses", index):
+                    analysis.check(study)
     except gg.InputError as error:
         return error
     return None

@@ -32,6 +32,12 @@ def test_a_named_solver(name, kind):
         assert result.message or result.certificate.passed
 
 
+def test_a_study_stopped_before_any_point_has_no_passing_certificate():
+    result = gg.solve(example("microgrid-coalitions"), time_limit=0)
+    assert result.status != "equilibrium"
+    assert not result.certificate.passed
+
+
 @pytest.mark.reference
 @pytest.mark.parametrize("name", examples())
 def test_auto_solves(name):
@@ -41,7 +47,7 @@ def test_auto_solves(name):
 
 @pytest.mark.parametrize("name", ["cournot-3bus", "microgrid-coalitions"])
 def test_check_asks_a_named_solver(name, capsys):
-    with pytest.raises(gg.InputError, match="solver: the solver refuses this game. genetic: it"):
+    with pytest.raises(gg.InputError, match=r"the solver refuses this game\. genetic: it"):
         check(name, changes=["solver.kind=genetic"])
     check(name, changes=["solver.kind=potential"])
     assert "solver: potential" in capsys.readouterr().out
