@@ -9,6 +9,7 @@ from ._errors import InfeasibleError as InfeasibleError
 from ._errors import InputError as InputError
 from ._errors import SolverError as SolverError
 from ._errors import did_you_mean as did_you_mean
+from ._errors import inside as inside
 from ._fields import Label as Label
 from ._fields import Series as Series
 from ._fields import Uncertain as Uncertain
@@ -61,4 +62,3 @@ from ._sweep import sweep as sweep
 from ._sweep_table import Sweep as Sweep
 from ._units import Units as Units
 from ._workers import workers as workers
-from ._errors import inside as inside

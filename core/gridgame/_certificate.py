@@ -38,8 +38,10 @@ class Certificate:
     )
     joint_tolerance: float | None = described("The gap allowed", "$", default=None)
     concept: str = described("The kind of equilibrium checked", default="nash")
-    notes: tuple[str, ...] = described(
-        "What was held fixed, and how far the check went", default=(), converter=as_notes
+    notes: tuple[str, ...] = attrs.field(
+        default=(),
+        converter=as_notes,
+        metadata={"description": "What was held fixed, and how far the check went", "unit": ""},
     )
 
     @property

@@ -18,9 +18,9 @@ def certify(
     """
     run = run or Run()
     if isinstance(game, NumericGame):
-        from gridgame.search import certify_by_search
+        from gridgame.search._check import certify_by_search
 
         return certify_by_search(game, point, run)
-    from gridgame.algebra import certify_game
+    from gridgame.algebra._exact import certify_game
 
     return certify_game(game, point, run)

@@ -89,7 +89,7 @@ def _numbers(value: Any, place: Place) -> Iterator[tuple[float, Place]]:
             yield from _numbers(item, (*place, str(key)))
 
 
-def _validate(instance: object, attribute: "attrs.Attribute[Any]", value: Any) -> None:
+def _validate(instance: Any, attribute: "attrs.Attribute[Any]", value: Any) -> None:
     hint = hints(instance.__class__).get(attribute.name)
     if get_origin(hint) is Literal and value not in get_args(hint):
         hint_text = did_you_mean(value, get_args(hint))

@@ -76,7 +76,7 @@ class Position:
     constraints: tuple[cp.Constraint, ...] = attrs.field(default=(), converter=tuple)
     reports: Mapping[str, Any] = attrs.Factory(dict)
     switches: Mapping[str, Switch] = attrs.Factory(dict)
-    members: tuple[Position, ...] = attrs.field(default=(), converter=tuple)
+    members: tuple[Position, ...] = ()
     name: str = ""
     conduct: Conduct = "strategic"
     risk: RiskMeasure | None = None
@@ -233,7 +233,7 @@ class Coalition(PlayerBase):
             decisions={f"{p.name}/{k}": v for p in parts for k, v in p.decisions.items()},
             reports={f"{p.name}/{k}": v for p in parts for k, v in p.reports.items()},
             switches={f"{p.name}/{k}": v for p in parts for k, v in p.switches.items()},
-            members=parts,
+            members=tuple(parts),
             value=sum((part.value for part in parts[1:]), parts[0].value),
             constraints=[constraint for part in parts for constraint in part.constraints],
             trades=[

@@ -166,7 +166,7 @@ def _resolve(target: Any) -> Any:
 
 
 def _listed(module: object, hook: str, wanted: Any) -> tuple[Any, ...]:
-    given = getattr(module, hook, tuple)()
+    given: Any = getattr(module, hook, tuple)()
     what = "gridgame.Component" if wanted is Component else "paths"
     if isinstance(given, str) or not isinstance(given, Iterable):
         raise InputError(f"hook {hook!r} returned {given!r}, expected a list of {what}")

@@ -23,7 +23,7 @@ class Review:
     """One auction's plans and their adequacy, averaged over scenarios and periods."""
 
     def __init__(self, exchange: CapacityExchange, sale: Sale) -> None:
-        self._exchange, self._sale, self._operator = exchange, sale, exchange.operator
+        self._exchange, self._operator = exchange, exchange.operator
         self._sizes = exchange.sizes(sale)
         self._plans = [(exchange.weights[at].sum(), held) for at, held in exchange.plans(sale)]
         #: (conditions, sellers, columns): MW bought outside the auction.

@@ -95,7 +95,7 @@ def _ahead(game: gg.NumericGame, visited: list[Point]) -> Point | None:
     lengths = np.linalg.norm(earlier), np.linalg.norm(later)
     if earlier @ later <= 0.9 * lengths[0] * lengths[1]:
         return None
-    rate = min(lengths[1] / lengths[0], 0.9)
+    rate = min(float(lengths[1] / lengths[0]), 0.9)
     ahead = {
         name: space.snap(
             visited[2][name] + rate / (1 - rate) * (visited[2][name] - visited[1][name])

@@ -3,10 +3,10 @@ from itertools import product
 import attrs
 import numpy as np
 import pytest
-from congestion_oracle import Oracle, purchases
 from scipy.optimize import brentq, minimize
 
 import gridgame as gg
+from congestion_oracle import Oracle, purchases
 from gridgame_congestion import Aggregator, Congestion, Retailer
 from gridgame_network import Branch, Bus, Generator, Network, PowerFlow
 from gridgame_players import Generator as Seller

@@ -4,9 +4,9 @@ from functools import cache
 
 import numpy as np
 import pytest
-from congestion_oracle import Oracle, purchases
 
 import gridgame as gg
+from congestion_oracle import Oracle, purchases
 
 RETAILERS = ["retailer-1", "retailer-2", "retailer-3"]
 

@@ -6,12 +6,19 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gridgame as gg
-from gridgame.search import certify_by_search, search_deviation
+from gridgame.search import Search
+from gridgame.search._deviation import CHECK_STREAM, explore
 from numeric_games import alone, auction, best_retail_profit, cournot, retailer
 
 
 def expired():
     return gg.Run(deadline=time.monotonic() - 1)
+
+
+def search_deviation(game, name, point, run):
+    search = Search(game, name, point, run, stream=CHECK_STREAM)
+    explore(search, game.budget)
+    return search
 
 
 def test_an_equilibrium_passes_and_the_notes_count_the_deviations():
@@ -40,7 +47,7 @@ def test_gains_off_equilibrium_are_those_of_the_best_responses(a, b):
 def test_gain_across_jumps_matches_brute_force(start, seed):
     found = search_deviation(retailer(), "a", {"a": np.array(start, float)}, gg.Run(seed=seed))
     assert found.payoff == pytest.approx(best_retail_profit()[1], rel=1e-5)
-    assert found.vector[2] == 141.99
+    assert found.best[2] == 141.99
 
 
 @pytest.mark.parametrize("money", [1e-12, 1.0, 1e9])
@@ -109,9 +116,9 @@ def test_a_violation_of_a_bound_a_tick_or_a_constraint_fails(value, violation):
 
 def test_the_time_limit_shortens_only_a_check_that_fails():
     point = {"a": [35.0], "b": [20.0]}
-    assert certify_by_search(cournot(), point, expired()) == gg.certify(cournot(), point)
+    assert gg.certify(cournot(), point, expired()) == gg.certify(cournot(), point)
     game = cournot()
-    found = certify_by_search(game, {"a": [5.0], "b": [20.0]}, expired())
+    found = gg.certify(game, {"a": [5.0], "b": [20.0]}, expired())
     assert not found.passed
     assert "time limit" in found.notes[0]
     assert sum(game.batches) < 20

@@ -11,7 +11,6 @@ from ._diagnosis import check_bounded as check_bounded
 from ._diagnosis import feasible_point as feasible_point
 from ._evaluator import Evaluator as Evaluator
 from ._evaluator import bounds as bounds
-from ._exact import certify_game as certify_game
 from ._form import CanonicalForm as CanonicalForm
 from ._leaders import leader_response as leader_response
 from ._leaders_problem import leaders_obstacle as leaders_obstacle

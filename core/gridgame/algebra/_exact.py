@@ -33,7 +33,7 @@ def certify_game(game: Game, point: Point, run: Run | None = None) -> Certificat
 
         return certify_leaders(game, point, run)
     if form.obstacle:
-        from gridgame.search import certify_game_by_search
+        from gridgame.search._check_game import certify_game_by_search
 
         return certify_game_by_search(game, point, run)
     deviations = Deviations(game, point)

@@ -109,7 +109,7 @@ def certify_leaders(game: Game, point: Point, run: Run) -> Certificate:
         exact, reason = _certify_exactly(game, point, run)
         parts.append(exact)
     if reason:
-        from gridgame.search import certify_game_by_search
+        from gridgame.search._check_game import certify_game_by_search
 
         searched = certify_game_by_search(game, point, run)
         note = f"the leaders' deviations were searched for, since {reason}"

@@ -7,7 +7,7 @@ its square. Any weighted sum of the profits is then a short sum of features.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -84,8 +84,8 @@ def _extreme(pick: np.ufunc, *values: np.ndarray) -> tuple[np.ndarray, Sequence[
 
 
 _BENDS: dict[str, Callable[..., tuple[np.ndarray, Sequence[Any]]]] = {
-    "maximum": lambda *values: _extreme(np.maximum, *values),
-    "minimum": lambda *values: _extreme(np.minimum, *values),
+    "maximum": partial(_extreme, np.maximum),
+    "minimum": partial(_extreme, np.minimum),
     "abs": lambda value: (np.abs(value), [np.sign(value)]),
     "square": lambda value: (value * value, [2 * value]),
 }

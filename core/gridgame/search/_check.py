@@ -72,7 +72,8 @@ def _notes(game: NumericGame, searches: dict[str, _Check]) -> list[str]:
         return notes
     counts = sorted({search.tried for search in done.values()})
     tried = f"{counts[0]:,}" + (f" to {counts[-1]:,}" if len(counts) > 1 else "")
-    note = f"The search tried {tried} deviations of {'each mover' if len(done) > 1 else [*done][0]}"
+    whose = "each mover" if len(done) > 1 else next(iter(done))
+    note = f"The search tried {tried} deviations of {whose}"
     most = max(np.count_nonzero(s.space.upper > s.space.lower) for s in done.values())
     if any(search.cut_short for search in done.values()):
         note += " before the time limit"

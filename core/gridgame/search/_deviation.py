@@ -1,39 +1,12 @@
-"""The best deviation that a fixed number of evaluations can find."""
+"""How a fixed number of evaluations is spent on finding the best deviation."""
 
 from __future__ import annotations
 
-import attrs
-import numpy as np
-
-from gridgame._numeric_game import NumericGame, Point
-from gridgame._run import Run
 from gridgame.search._search import Search
 
 #: Solvers draw from stream 0, so the check does not repeat their samples.
 CHECK_STREAM = 1
 _RESTARTS = 3
-
-
-@attrs.frozen(eq=False, kw_only=True)
-class Deviation:
-    """The best move found, its payoff, its gain over the present move, and the moves tried."""
-
-    vector: np.ndarray
-    payoff: float
-    gain: float
-    tried: int
-
-
-def search_deviation(
-    game: NumericGame, name: str, point: Point, run: Run, *, budget: int | None = None
-) -> Deviation:
-    """Search for the player's best move with its rivals at `point`; the gain is a lower bound.
-
-    Tries at most `budget` moves, by default the game's, and fewer if the run expires.
-    """
-    search = Search(game, name, point, run, stream=CHECK_STREAM)
-    explore(search, game.budget if budget is None else budget)
-    return Deviation(vector=search.best, payoff=search.payoff, gain=search.gain, tried=search.tried)
 
 
 def explore(search: Search, budget: int) -> None:
