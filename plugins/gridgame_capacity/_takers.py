@@ -51,7 +51,7 @@ def play_with_takers(exchange: CapacityExchange, referee: gg.Referee) -> gg.Outc
             break
         point = moved | held
     notes = [_HELD] * bool(found.solution.point) + [_AT_A_STEP] * (not check.passed)
-    return outcome.checked(check, gg.Certificate(notes=notes))
+    return outcome.checked(check, gg.Certificate(notes=tuple(notes)))
 
 
 def _answers(exchange: CapacityExchange, point: Point, run: gg.Run) -> dict[str, np.ndarray]:
