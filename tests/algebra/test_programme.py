@@ -2,13 +2,15 @@
 
 import cvxpy as cp
 import numpy as np
+import pytest
 
 from gridgame.algebra import Programme, Quadratic
 
 
-def test_rows_that_face_each_other_keep_their_own_multipliers():
+@pytest.mark.parametrize("order", [1, 2])
+def test_rows_that_face_each_other_keep_their_own_multipliers(order):
     random, size = np.random.default_rng(0), 60
-    rises = np.diff(np.eye(size), axis=0)
+    rises = np.diff(np.eye(size), order, axis=0)
     # Some limits have no partner, some have two, and one pair leaves no room.
     table = np.vstack([rises, -rises[:50], rises[:5], rises[55]])
     limits = random.uniform(0.1, 1, len(table))

@@ -149,6 +149,9 @@ def _piqp(problem: Programme) -> _Answer | None:
         solver, table, square = piqp.SparseSolver(), rows.matrix(width), cost.hessian(width)
         convert = sp.csc_matrix
         first, second = _opposites(table[:, 1:], limit, (~equal).nonzero()[0])
+        if len(first) and np.diff(table[:, 1:].indptr)[~equal].max() <= 2:
+            # Limits on differences, such as ramps, can be eliminated as cheaply as bounds.
+            solver.settings.kkt_solver = piqp.KKTSolver.sparse_ldlt_ineq_cond
     # PIQP limits a row from both sides for the cost of one.
     kept, least = ~equal, np.full(rows.size, -np.inf)
     kept[second], least[first] = False, -limit[second]
