@@ -104,8 +104,14 @@ def _prices(result: Result) -> _Table:
 
 def _payoffs(result: Result) -> _Table:
     ranked = sorted(result.payoffs.items(), key=lambda pair: -abs(pair[1]))
-    shown, rest = dict(ranked[:_MOST_ROWS]), ranked[_MOST_ROWS:]
-    rows = [[name, number(payoff)] for name, payoff in result.payoffs.items() if name in shown]
+    count = _MOST_ROWS + (len(ranked) == _MOST_ROWS + 1)
+    shown, rest = dict(ranked[:count]), ranked[count:]
+    noise = 1e-12 * abs(ranked[0][1]) if ranked else 0.0
+    rows = [
+        [name, number(0 if abs(payoff) < noise else payoff)]
+        for name, payoff in result.payoffs.items()
+        if name in shown
+    ]
     if rest:
         rows.append([f"{len(rest)} others together", number(sum(payoff for _, payoff in rest))])
     return [_titled("Payoffs", result.units.get("money")), ""], rows
