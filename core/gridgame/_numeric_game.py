@@ -46,6 +46,8 @@ class NumericGame(ABC):
     spaces: Mapping[str, Space]
     #: The evaluations that the check of one player may spend. Solvers size their turns by it.
     budget: int = 2000
+    #: Whether evaluations cost so much that `auto` should stop at the first solver with a point.
+    costly: bool = False
 
     @abstractmethod
     def payoffs(self, name: str, candidates: np.ndarray, point: Point) -> np.ndarray:

@@ -164,7 +164,7 @@ def attempt(game: Game | NumericGame, solver: str | EquilibriumSolver, run: Run)
             if certificate.passed:
                 return attempts[-1]
             passed_over[chosen.kind] = certificate.failures[0]
-        if run.expired or (attempts and getattr(chosen, "final", False)):
+        if run.expired or (attempts and isinstance(game, NumericGame) and game.costly):
             break
     if attempts:
         return min(attempts, key=lambda found: _distance(found.certificate))

@@ -41,7 +41,7 @@ class EquilibriumSolver(Protocol):
     `auto` tries the solvers that accept a game in rising `rank` until one's answer certifies; it
     never picks one whose rank is None. `variational` says whether the solver seeks the equilibrium
     in which all players face the same shadow prices. The first line of the docstring is recorded
-    as the reason for the choice. After a solver that sets `final = True`, `auto` tries no other.
+    as the reason for the choice.
     """
 
     kind: ClassVar[str]

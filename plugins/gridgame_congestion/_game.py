@@ -24,6 +24,7 @@ _LADDER = (0.02, 0.06, 0.15, 0.35, 0.65, 1.0)
 
 class CongestionGame(gg.MarketGame):
     exchange: CongestionExchange
+    costly = True
 
     def __init__(self, exchange: CongestionExchange) -> None:
         super().__init__(exchange)

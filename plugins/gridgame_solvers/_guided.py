@@ -31,8 +31,6 @@ class Guided:
     kind: ClassVar[str] = "guided"
     rank: ClassVar[int | None] = 30
     variational: ClassVar[bool] = False
-    # The later solvers search blindly, which on such games takes far longer and does no better.
-    final: ClassVar[bool] = True
 
     max_rounds: int = rounds_field(100)
     tolerance: float = tolerance_field(1e-7)
