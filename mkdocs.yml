@@ -3,8 +3,8 @@ theme:
   name: readthedocs
   highlightjs: false
 exclude_docs: |
-  ev-plugin/
-  *.py
+  /*.py
+  /ev-plugin/tests/
   __pycache__/
 validation:
   anchors: warn

@@ -20,7 +20,7 @@ from gridgame_capacity._game import CapacityGame
 from gridgame_network import AdequacyAnalysis, Outages, read_matpower
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-import capacity_by_hand
+import capacity_oracle
 
 WEIGHT = 0.5
 
@@ -68,7 +68,7 @@ def bench_capacity_market() -> list[Row]:
     baselines = {
         "the market cleared one scenario at a time": (one_at_a_time(study), 20),
         "a plain loop written for this example": (
-            lambda vector: capacity_by_hand.objective(vector.tolist(), WEIGHT),
+            lambda vector: capacity_oracle.objective(vector.tolist(), WEIGHT),
             None,
         ),
     }

@@ -1,4 +1,4 @@
-"""A 500-firm Cournot pool from its study file, against PIQP on the same programme typed by hand.
+"""A 500-firm Cournot pool from its study file, against PIQP on the same programme as matrices.
 
 Firms have capacities and ramp limits over 24 periods. Our side reads the file, builds, solves,
 certifies and fills the tables, but does not also solve perfect competition, which is another

@@ -46,6 +46,11 @@ def _set(node: Any, parts: list[str], value: Any, done: list[str]) -> list[str]:
         if rest:
             node.setdefault(part, {})
     elif isinstance(node, list):
+        # A name may hold dots itself, as in aggregator-2-0.5.
+        names = [item.get("name") for item in node if isinstance(item, dict)]
+        for count in range(2, len(parts) + 1):
+            if ".".join(parts[:count]) in names:
+                part, rest = ".".join(parts[:count]), parts[count:]
         slots = _entries(node, part, ".".join(done))
     else:
         raise InputError(f"{'.'.join(done)} is {node!r}, expected a table with the key {part!r}")

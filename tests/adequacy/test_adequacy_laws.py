@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gridgame as gg
-from adequacy_by_hand import brute_force
+from adequacy_oracle import brute_force
 from gridgame_network import (
     Branch,
     Bus,

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import gridgame as gg
-from adequacy_by_hand import least_shed
+from adequacy_oracle import least_shed
 from gridgame._cli import main
 from gridgame_network import AdequacyAnalysis, Outages, assess_adequacy
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-import capacity_by_hand as by_hand
+import capacity_oracle
 import gridgame as gg
 from gridgame_capacity._plugin import gridgame_charts
 from gridgame_network import Generator, Outages, assess_adequacy
@@ -95,10 +95,12 @@ def auction_only():
 )
 def test_the_search_and_the_clearing_agree_with_a_plain_loop(auction_only, dr, ee, offer, mw):
     vector, game = np.array([dr, ee, offer, mw]), auction_only.game(None)
-    expected = np.array([by_hand.profit(vector, leaf, 60) for leaf, _ in by_hand.LEAVES])
+    expected = np.array(
+        [capacity_oracle.profit(vector, leaf, 60) for leaf, _ in capacity_oracle.LEAVES]
+    )
     cleared = game.profit("retailer", vector, game.start())
     assert cleared[:, 0] == pytest.approx(expected)
-    mean = expected @ [chance for _, chance in by_hand.LEAVES]
+    mean = expected @ [chance for _, chance in capacity_oracle.LEAVES]
     assert game.payoffs("retailer", vector[None], game.start()) == pytest.approx([mean])
 
 
@@ -138,7 +140,7 @@ def test_taguchi_scenarios_misjudge_the_tree():
     result = gg.solve(gg.Study.load("mix-taguchi-capacity"))
     rows = result.tables["out_of_sample"].set_index(["solved_on", "evaluated_on"])["payoff"]
     decided = result.tables["decisions"].query("player == 'retailer'").groupby("decision")["value"]
-    held = by_hand.objective(decided.first()[list(NAMES)], weight=1)
+    held = capacity_oracle.objective(decided.first()[list(NAMES)], weight=1)
     assert result.status == "equilibrium"
     assert rows["study", "other"] == pytest.approx(held)
     assert rows["other", "other"] == pytest.approx(EXPECTED[1][0], abs=0.05)

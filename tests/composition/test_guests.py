@@ -1,4 +1,4 @@
-"""Players in markets that they were not written for, against figures worked out by hand."""
+"""Players in markets that they were not written for, against closed forms."""
 
 from typing import ClassVar
 

@@ -192,3 +192,8 @@ def test_a_result_loads_as_it_was_saved(study, tmp_path):
     (tmp_path / "out" / "result.json").write_text(result.to_json()[:500])
     with pytest.raises(gg.InputError, match="not a whole gridgame result"):
         gg.Result.load(tmp_path / "out")
+
+
+def test_a_name_may_hold_a_dot():
+    study = gg.Study.load("congestion-ieee14", {"players.aggregator-2-0.5.linear_cost": 1})
+    assert [p.name for p in study.players[3:] if p.linear_cost == 1] == ["aggregator-2-0.5"]

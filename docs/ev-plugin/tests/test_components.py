@@ -1,4 +1,4 @@
-"""Each component against a result worked out by hand."""
+"""Each component against a closed form."""
 
 import cvxpy as cp
 import numpy as np
