@@ -30,6 +30,7 @@ class CongestionGame(gg.MarketGame):
         super().__init__(exchange)
         self._movers = {name: Mover(exchange, name, space) for name, space in self.spaces.items()}
         self.spaces = {name: self._within_supply(mover) for name, mover in self._movers.items()}
+        self._suggested: dict[str, tuple[bytes, tuple[np.ndarray, ...]]] = {}
         # A move in all periods costs a power flow for each scenario and period.
         self.budget = int(np.clip(22_000 // exchange.grid.loads.size, 48, 200))
 
@@ -50,18 +51,19 @@ class CongestionGame(gg.MarketGame):
 
     def suggestions(self, name: str, point: Point) -> Iterator[np.ndarray]:
         """First the best move on a local model of prices, then the best of some large moves."""
-        mover, space = self._movers[name], self.spaces[name]
-        local = LocalModel(self, mover, point)
-        yield local.best_move()
-        if self.book.positions[name].conduct == "price-taker":
+        # The solver's last look and the certificate ask at the same point.
+        key = b"".join(vector.tobytes() for vector in point.values())
+        if name in self._suggested and self._suggested[name][0] == key:
+            yield from self._suggested[name][1]
             return
-        yield local.best_of(
-            [
-                point[name] + share * (end - point[name])
-                for end in self._ends(mover, space, point)
-                for share in _LADDER
-            ]
-        )
+        mover, space, here = self._movers[name], self.spaces[name], point[name]
+        local = LocalModel(self, mover, point)
+        yield (near := local.best_move())
+        if self.book.positions[name].conduct != "price-taker":
+            ends = self._ends(mover, space, point)
+            far = local.best_of([here + share * (end - here) for end in ends for share in _LADDER])
+            self._suggested[name] = key, (near, far)
+            yield far
 
     def _ends(self, mover: Mover, space: gg.Space, point: Point) -> Iterator[np.ndarray]:
         """Doing nothing, and doing all that is left to do where the congestion premium is."""

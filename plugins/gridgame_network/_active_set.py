@@ -46,6 +46,11 @@ class Recent(Generic[T]):
         return value
 
 
+def recent_factors(program: Program) -> Recent[KKT]:
+    """Room for a factorisation in each period of a long study, as far as their size allows."""
+    return Recent(int(np.clip(100_000 // program.size, 48, 300)))
+
+
 class ActiveSet:
     """Sequential quadratic programming that keeps its factorisations from solve to solve.
 
@@ -58,7 +63,7 @@ class ActiveSet:
         self._program = program
         self._inequality = program.lower < program.upper
         self._tolerance = max(1e-12, 2e-15 * program.stiffness)
-        self._factors = Recent[KKT](48)
+        self._factors = recent_factors(program)
 
     def guess(self, x: np.ndarray, y: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> Point:
         """A general solver's answer, with the rows active whose multiplier exceeds their slack."""

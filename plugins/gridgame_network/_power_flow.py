@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import gridgame as gg
-from gridgame_network._active_set import ActiveSet, Point, Recent
+from gridgame_network._active_set import ActiveSet, Point, recent_factors
 from gridgame_network._islands import check_dead_buses, check_supply, priced_buses
 from gridgame_network._kkt import KKT
 from gridgame_network._network import Network
@@ -71,7 +71,7 @@ class PowerFlow:
         self._ratings = column(network.branches, "limit")
         self._price_unit = np.where(priced_buses(program), program.supply.price_unit, np.nan)
         self._last: Point | None = None
-        self._linearised = Recent[KKT](32)
+        self._linearised = recent_factors(program)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(PowerFlow, line_limits=self.line_limits), (self.network, self.model)
