@@ -65,6 +65,8 @@ def signature(function: object) -> str:
 
 
 def entry(name: str, item: object) -> str:
+    if item is gg.hookimpl:
+        return f"### `{name}`\n\nThe decorator that marks a plugin's [hooks](plugins.md)."
     if not getattr(item, "__module__", "").startswith("gridgame"):
         return f"### `{name}`\n\nThe type `{str(item).replace('typing.', '')}`."
     if not (inspect.isclass(item) or inspect.isfunction(item)):
